@@ -1,0 +1,1 @@
+"""Layout, antennas, path loss, shadowing and fading of the IEEE 802.16m EMD."""

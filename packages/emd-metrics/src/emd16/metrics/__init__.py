@@ -1,0 +1,1 @@
+"""Metrics, confidence intervals, link budget and reports of the IEEE 802.16m EMD."""

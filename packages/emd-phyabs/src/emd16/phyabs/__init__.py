@@ -1,0 +1,1 @@
+"""PHY abstraction and bit-level link of the IEEE 802.16m EMD."""

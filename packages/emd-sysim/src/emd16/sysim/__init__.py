@@ -1,0 +1,1 @@
+"""Cellular system-level simulator of the IEEE 802.16m EMD."""
