@@ -1,14 +1,29 @@
-"""Building blocks of the schema: sections, quantities and names."""
+"""Building blocks of the schema: sections, quantities, names, plug-ins and files."""
 
+import difflib
+import inspect
 import re
-from typing import Annotated, Any
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any, get_args
 
 import pint
-from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer, PlainValidator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    GetPydanticSchema,
+    PlainSerializer,
+    PlainValidator,
+    model_validator,
+)
+from pydantic_core import core_schema
+
+from emd16.sysim.settings import units
 
 Q = pint.get_application_registry().Quantity
 
-_NUMBER_AND_UNIT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
+_MODULE_AND_CLASS = re.compile(r"\w+(\.\w+)*:\w+(\.(\w+|<locals>))*")
 
 
 class Section(BaseModel):
@@ -22,22 +37,62 @@ class Section(BaseModel):
         allow_inf_nan=False,
     )
 
+    @model_validator(mode="before")
+    @classmethod
+    def _keep_booleans_from_counting(cls, data: Any) -> Any:
+        """pydantic would read `drops = true` as 1; as text, it fails with the table's errors."""
+        if not isinstance(data, dict):
+            return data
+        return {
+            key: _spell_booleans(value)
+            if key in cls.model_fields and not _takes_booleans(cls.model_fields[key].annotation)
+            else value
+            for key, value in data.items()
+        }
+
+
+def _takes_booleans(annotation: Any) -> bool:
+    if annotation is bool or annotation is Any or isinstance(annotation, bool):
+        return True
+    return any(_takes_booleans(part) for part in get_args(annotation))
+
+
+def _spell_booleans(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        spelt = [_spell_booleans(item) for item in value]
+        return value if all(a is b for a, b in zip(spelt, value, strict=True)) else spelt
+    return str(value).lower() if isinstance(value, bool) else value
+
 
 def quantity(
-    unit: str, *, gt: float | None = None, ge: float | None = None, le: float | None = None
+    unit: str,
+    *,
+    gt: float | None = None,
+    ge: float | None = None,
+    lt: float | None = None,
+    le: float | None = None,
 ) -> PlainValidator:
-    """Accept text such as "1.5 km" or a pint quantity, and hold it as a quantity in `unit`."""
+    """Accept text such as "1.5 km" or a pint quantity, and hold it as a quantity in `unit`.
+
+    The bounds are in `unit` too.
+    """
+    bounds = {"above": gt, "at least": ge, "below": lt, "at most": le}
 
     def parse(value: Any) -> Any:
-        if isinstance(value, str) and (match := _NUMBER_AND_UNIT.fullmatch(value)):
-            value = Q(float(match[1]), match[2])
-        number = float(Q(value).m_as(unit))
+        number = units.magnitude(value, unit)
         if not (
             (gt is None or number > gt)
             and (ge is None or number >= ge)
+            and (lt is None or number < lt)
             and (le is None or number <= le)
         ):
-            raise ValueError(f"{value} is out of range")
+            allowed = " and ".join(
+                f"{word} {units.text(Q(bound, unit))}"
+                for word, bound in bounds.items()
+                if bound is not None
+            )
+            given = value if isinstance(value, str) else units.text(Q(number, unit))
+            raise ValueError(f"must be {allowed}, got {given}")
         return Q(number, unit)
 
     return PlainValidator(parse)
@@ -45,9 +100,71 @@ def quantity(
 
 # Use as `Annotated[Quantity, quantity("m", gt=0), AS_TEXT]`: the validator comes first.
 Quantity = Any
-AS_TEXT = PlainSerializer(lambda value: f"{value.magnitude!r} {value.units:~C}", when_used="json")
+AS_TEXT = PlainSerializer(units.text, when_used="json")
 
 # Use as `Annotated[Literal["a", "b"], ANY_CASE]`.
-ANY_CASE = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
+ANY_CASE = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 
 Duration = Annotated[Quantity, quantity("s", gt=0), AS_TEXT]
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """The words " (did you mean ...?)" if one of `known` is near `name`, else nothing."""
+    nearest = difflib.get_close_matches(name.lower(), list(known), n=1)
+    return f" (did you mean {nearest[0]!r}?)" if nearest else ""
+
+
+def plugin(names: Iterable[str]) -> GetPydanticSchema:
+    """Accept one of the built-in `names`, "module:Class" or a class; nothing is imported.
+
+    Use as `Annotated[Any, plugin(("a", "b"))]`. A value that is not one of `names` goes to
+    `emd16.sysim.plugins.load`.
+    """
+    built_in = tuple(names)
+
+    def parse(value: Any) -> Any:
+        if inspect.isclass(value):
+            return value
+        hint = ""
+        if isinstance(value, str):
+            if value.strip().lower() in built_in:
+                return value.strip().lower()
+            if _MODULE_AND_CLASS.fullmatch(value.strip()):
+                return value.strip()
+            hint = suggestion(value, built_in)
+        allowed = "".join(f"{name!r}, " for name in built_in)
+        raise ValueError(
+            f"got {value!r}{hint}; allowed: {allowed}'module:Class' or, from Python, a class"
+        )
+
+    def name(value: Any) -> str:
+        return value if isinstance(value, str) else f"{value.__module__}:{value.__qualname__}"
+
+    return GetPydanticSchema(
+        lambda _type, _handler: core_schema.no_info_plain_validator_function(
+            parse,
+            serialization=core_schema.plain_serializer_function_ser_schema(name, when_used="json"),
+            metadata={"plugin": built_in},
+        )
+    )
+
+
+class TextFromFile(str):
+    """Text that remembers the folder of the scenario file in which it stood."""
+
+    folder: Path
+
+
+def _existing_file(value: Any) -> Path:
+    if not isinstance(value, str | Path):
+        raise ValueError(f"must be the path of a file, got {value!r}")
+    folder = value.folder if isinstance(value, TextFromFile) else Path.cwd()
+    path = (folder / Path(value).expanduser()).resolve()
+    if not path.is_file():
+        raise ValueError(f"there is no file {path}")
+    return path
+
+
+# Use as `File | None`. A relative path starts at the folder of the scenario file that gives it,
+# and a run is resumed only if the file's content is unchanged.
+File = Annotated[Path, PlainValidator(_existing_file), PlainSerializer(str, when_used="json")]

@@ -1,0 +1,44 @@
+"""Find the class that a scenario names as "module:Class"."""
+
+import functools
+import importlib
+import inspect
+import os
+import sys
+
+
+def load(spec: str | type) -> type:
+    """The class `spec`, or the one that it names as "module:Class", which runs that module.
+
+    The module is looked for among the installed ones, then in the current folder.
+    """
+    if isinstance(spec, type):
+        return spec
+    module_name, _, class_name = spec.partition(":")
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())  # last, so that a stray file hides no library
+    importlib.invalidate_caches()
+    try:
+        module = importlib.import_module(module_name)
+    except ModuleNotFoundError as error:
+        if not f"{module_name}.".startswith(f"{error.name}."):
+            raise ValueError(f"cannot load {spec!r}: {error}") from error
+        raise ValueError(
+            f"cannot load {spec!r}: no module {module_name!r} is installed or in {os.getcwd()}"
+        ) from None
+    except (ImportError, SyntaxError) as error:
+        raise ValueError(f"cannot load {spec!r}: {error}") from error
+    try:
+        found: object = functools.reduce(getattr, class_name.split("."), module)
+    except AttributeError:
+        classes = [
+            name
+            for name, member in inspect.getmembers(module, inspect.isclass)
+            if member.__module__ == module.__name__
+        ]
+        raise ValueError(
+            f"cannot load {spec!r}: the classes of {module_name!r} are {classes}"
+        ) from None
+    if not isinstance(found, type):
+        raise ValueError(f"cannot load {spec!r}: it is a {type(found).__name__}, not a class")
+    return found
