@@ -1,0 +1,22 @@
+"""Fast fading: EMD sections 3.2.5 to 3.3 and 14.3.2, and appendices A to D."""
+
+from emd16.channel.fading.doppler import doppler_shift
+from emd16.channel.fading.links import LinkEnds, LinkKind
+from emd16.channel.fading.profiles import Profile, custom_profile, get_profile, profile_names
+from emd16.channel.fading.spatial import AntennaArray, spatial_correlation
+from emd16.channel.fading.stepping import FlatFading, LinkFading, choose_generator
+
+__all__ = [
+    "AntennaArray",
+    "FlatFading",
+    "LinkEnds",
+    "LinkFading",
+    "LinkKind",
+    "Profile",
+    "choose_generator",
+    "custom_profile",
+    "doppler_shift",
+    "get_profile",
+    "profile_names",
+    "spatial_correlation",
+]

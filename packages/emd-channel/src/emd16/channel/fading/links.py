@@ -1,0 +1,209 @@
+"""What a generator is told about its links, and the spatial stages that follow from it."""
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emd16.channel.fading import _kernels
+from emd16.channel.fading._inputs import choice
+from emd16.channel.fading._kernels import ANGLE_STEPS, Doubles, Floats, Ints
+from emd16.channel.fading.doppler import SPECTRA
+from emd16.channel.fading.profiles import Profile
+from emd16.channel.fading.spatial import (
+    AntennaArray,
+    laplacian_correlation,
+    polarisation_weights,
+    polarisations,
+    port_matrix,
+)
+
+_CHUNK_FLOATS = 2**16  # of one working array: several fit in the second-level cache
+
+
+@dataclasses.dataclass(frozen=True)
+class LinkKind:
+    """A delay line and how it changes in time."""
+
+    profile: Profile
+    doppler: float
+    """The largest Doppler shift in Hz; 0 holds the channel still."""
+    spectrum: str = "jakes"
+    """Or "bell", equation (26)."""
+    stationary: bool = False
+    """Only the scatterers move, so direct rays are fixed (section 3.2.7)."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "spectrum", choice(self.spectrum, SPECTRA, "spectrum"))
+        if not 0 <= self.doppler < np.inf:
+            raise ValueError(f"doppler must be finite and at least 0 Hz, got {self.doppler}")
+
+
+@dataclasses.dataclass(frozen=True)
+class LinkEnds:
+    """The antennas at the two ends of every link, and which end sends."""
+
+    bs: AntennaArray
+    ms: AntennaArray
+    uplink: bool = False
+    pattern: Callable[[Doubles], Doubles] | None = None
+    """The base station's linear power gain at azimuths from -pi to pi, for equation (31).
+
+    Clusters are weighted by their gain over that along the line of sight, which is the caller's.
+    """
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Receive and transmit antennas."""
+        bs, ms = self.bs.antennas, self.ms.antennas
+        return (bs, ms) if self.uplink else (ms, bs)
+
+    @property
+    def pairs(self) -> int:
+        """The number of antenna pairs."""
+        return self.bs.antennas * self.ms.antennas
+
+
+def pair_numbers(ends: LinkEnds) -> Ints:
+    """Each pair's place in (rx, tx) order, over equation (30)'s axes.
+
+    These are [base station position, slant, mobile polarisation, mobile position].
+    """
+    numbers = np.arange(ends.pairs, dtype=np.int32).reshape(ends.shape)
+    numbers = numbers if ends.uplink else numbers.T
+    slants = polarisations(ends.bs)
+    return numbers.reshape(ends.bs.antennas // slants, slants, polarisations(ends.ms), -1)
+
+
+def angle_steps(angle: Doubles) -> Ints:
+    """Radians as whole steps round the circle."""
+    return np.asarray(np.rint(angle * (ANGLE_STEPS / (2 * np.pi))) % ANGLE_STEPS, np.int32)
+
+
+def field_gain(ends: LinkEnds, angle: Doubles) -> Doubles:
+    """The square root of the base station's pattern at any angle."""
+    if ends.pattern is None:
+        return np.ones_like(angle)
+    gain = np.asarray(ends.pattern((angle + np.pi) % (2 * np.pi) - np.pi), float)
+    if gain.shape != angle.shape or not np.all((gain > 0) & (gain < np.inf)):
+        raise ValueError("pattern must return a positive, linear power gain for each azimuth")
+    return np.sqrt(gain)
+
+
+def chunk_size(floats_each: int) -> int:
+    """How many items to work on at once."""
+    return max(1, _CHUNK_FLOATS // floats_each)
+
+
+@dataclasses.dataclass(frozen=True)
+class Stage:
+    """One factor of a Kronecker product, applied along its own axis of the antenna pairs."""
+
+    groups: Ints
+    matrix: Floats
+    entry: Ints | None = None
+    """The matrix of each link, where links differ."""
+
+
+def _stage(
+    numbers: Ints, axes: tuple[int, ...], matrix: NDArray[np.inexact], entry: Ints | None = None
+) -> Stage:
+    """`matrix` is [entry, tap, n, n]."""
+    groups = np.moveaxis(numbers, axes, range(-len(axes), 0)).reshape(-1, matrix.shape[-1])
+    parts = np.stack([matrix.real, matrix.imag], dtype=np.float32).transpose(1, 3, 4, 0, 2)
+    return Stage(np.ascontiguousarray(groups), np.ascontiguousarray(parts), entry)
+
+
+def _root(correlation: NDArray[np.inexact]) -> NDArray[np.inexact]:
+    """A root for equation (35). The ridge admits the singular matrices of end-fire."""
+    return np.linalg.cholesky(correlation + 1e-9 * np.eye(correlation.shape[-1]))
+
+
+def _array_stage(
+    numbers: Ints,
+    axis: int,
+    spacing: float,
+    angles: Doubles,
+    spread: float,
+    direction: Ints,
+    gain: Callable[[Doubles], Doubles],
+) -> Stage:
+    steps = np.flatnonzero(np.bincount(direction, minlength=ANGLE_STEPS))
+    entry = np.zeros(ANGLE_STEPS, np.int32)
+    entry[steps] = np.arange(len(steps))
+    sight = steps[:, None] * (2 * np.pi / ANGLE_STEPS)
+    angle = sight + (angles if np.ptp(angles) else angles[:1])
+    n = numbers.shape[axis]
+    roots = np.empty((*angle.shape, n, n), np.complex64)
+    at_once = chunk_size(roots[0].size)
+    for start in range(0, len(steps), at_once):
+        part = slice(start, start + at_once)
+        roots[part] = _root(laplacian_correlation(n, spacing, angle[part], spread))
+    roots *= (gain(angle) / gain(sight))[..., None, None]
+    return _stage(numbers, (axis,), roots, entry[direction])
+
+
+def correlation_stages(
+    profile: Profile, ends: LinkEnds, azimuth: Ints, orientation: Ints
+) -> list[Stage]:
+    """Equations (30), (31) and (35) for links in these directions, given in angle steps."""
+    numbers = pair_numbers(ends)
+    stages = []
+    if profile.aod is not None and (numbers.shape[0] > 1 or ends.pattern is not None):
+        stages.append(
+            _array_stage(
+                numbers,
+                0,
+                ends.bs.spacing,
+                profile.aod,
+                profile.asd,
+                azimuth,
+                lambda angle: field_gain(ends, angle),
+            )
+        )
+    if profile.aoa is not None and numbers.shape[3] > 1:
+        stages.append(
+            _array_stage(
+                numbers, 3, ends.ms.spacing, profile.aoa, profile.asa, orientation, np.ones_like
+            )
+        )
+    weights = polarisation_weights(ends.bs, ends.ms, profile.leakage).reshape(-1, 4)
+    if len(weights) > 1:
+        stages.append(_stage(numbers, (1, 2), _root(weights @ weights.T)[None, None]))
+    return stages
+
+
+def port_stages(ends: LinkEnds) -> list[Stage]:
+    """Gain imbalance and coupling (appendix D), at each end that has them."""
+    return [
+        _stage(pair_numbers(ends), axes, matrix[None, None])
+        for array, axes in ((ends.bs, (0, 1)), (ends.ms, (2, 3)))
+        if (matrix := port_matrix(array)) is not None
+    ]
+
+
+def apply_stages(
+    stages: list[Stage], links: Ints, source: Floats, rows: Ints | None = None
+) -> Floats:
+    """The channels source[rows], or all of `source`, which are those of `links`, once mixed."""
+    for stage in stages:
+        entry = np.zeros(len(links), np.int32) if stage.entry is None else stage.entry[links]
+        rows = np.arange(len(links), dtype=np.int32) if rows is None else rows
+        out = np.empty((len(links), *source.shape[1:]), np.float32)
+        _kernels.mix(source, rows, stage.groups, stage.matrix, entry, out)
+        source, rows = out, None
+    return source if rows is None else source[rows]
+
+
+def tone_matrix(profile: Profile, frequencies: Doubles) -> Floats:
+    """The real matrix from a pair's taps to its tones: [2 (re, im), tap, 2 (re, im), tone]."""
+    turn = np.exp(-2j * np.pi * np.outer(profile.delay, frequencies))
+    blocks = np.array([[turn.real, turn.imag], [-turn.imag, turn.real]], np.float32)
+    return np.ascontiguousarray(blocks.transpose(0, 2, 1, 3))
+
+
+def to_tones(taps: Floats, matrix: Floats, out: Floats) -> None:
+    """Fill the contiguous `out` with the frequency response of `taps`."""
+    inner, outer = 2 * matrix.shape[1], 2 * matrix.shape[3]
+    np.matmul(taps.reshape(-1, inner), matrix.reshape(inner, outer), out=out.reshape(-1, outer))

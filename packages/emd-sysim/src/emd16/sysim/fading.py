@@ -1,0 +1,154 @@
+"""Fast fading of a drop: from a scenario to the channel package's generators."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emd16.channel import fading
+from emd16.channel.antenna import Antenna
+from emd16.sysim import streams
+from emd16.sysim.settings.fading import ChannelShare, OwnProfile
+from emd16.sysim.settings.fields import Q
+
+Floats = NDArray[np.float32]
+Ints = NDArray[np.int32]
+
+_CASE2_SPREAD = Q(3, "degree")
+
+
+class NetworkFading:
+    """The fading of one direction of a drop. Link `user * sectors + sector` joins those two.
+
+    A result is valid until the same method is called again, and is not to be written to.
+    """
+
+    def __init__(self, links: fading.LinkFading, flat: Callable[[], fading.FlatFading]) -> None:
+        self.generator = links.generator
+        self.response = links.response
+        self.power = links.power
+        self._build_flat = flat
+
+    def flat_power(self, frame: int, users: Ints) -> Floats:
+        """[i, sector]: flat Rayleigh power on each link of users[i] (section 12, step 4)."""
+        return self._flat.power(frame, users)
+
+    @cached_property
+    def _flat(self) -> fading.FlatFading:
+        return self._build_flat()
+
+
+def assign_channels(scenario: Any, drop: int, users: int) -> Ints:
+    """Each user's entry of `channel.mix`, which is the same in both directions."""
+    shares = np.array([entry.share for entry in scenario.channel.mix])
+    rng = np.random.default_rng(streams.stream(scenario.seed, drop, "channel mix"))
+    return rng.choice(len(shares), users, p=shares / shares.sum()).astype(np.int32)
+
+
+def user_speeds(scenario: Any, drop: int, users: int) -> NDArray[np.float64]:
+    """Each user's speed in m/s."""
+    speeds = np.array([entry.speed.m_as("m/s") for entry in scenario.channel.mix], float)
+    return speeds[assign_channels(scenario, drop, users)]
+
+
+def build_fading(
+    scenario: Any, drop: int, direction: str, deployment: Any, frequencies: NDArray[np.float64]
+) -> NetworkFading:
+    """The fading between all users and sectors, on tones at `frequencies` Hz from the carrier."""
+    users, sectors = deployment.azimuth.shape
+    kinds, by_entry = _link_kinds(scenario, direction)
+    entry = assign_channels(scenario, drop, users)
+    ends = link_ends(scenario, direction)
+    frame_duration = scenario.frame.duration.m_as("s")
+    links = fading.LinkFading(
+        kinds,
+        by_entry[entry[:, None], np.asarray(deployment.los, np.intp)],
+        ends,
+        frequencies,
+        frame_duration,
+        azimuth=deployment.azimuth,
+        serving=deployment.serving,
+        seed=streams.stream(scenario.seed, drop, f"{direction} fading"),
+        generator=scenario.channel.generator,
+    )
+    serving = np.array(deployment.serving)
+
+    def flat() -> fading.FlatFading:
+        return fading.FlatFading(
+            [kinds[number] for number in by_entry[:, 0]],
+            entry,
+            sectors,
+            frame_duration,
+            serving=serving,
+            seed=streams.stream(scenario.seed, drop, f"{direction} flat fading"),
+            generator=links.generator,
+            receiver=ends.bs if ends.uplink else ends.ms,
+        )
+
+    return NetworkFading(links, flat)
+
+
+def link_ends(scenario: Any, direction: str) -> fading.LinkEnds:
+    """The arrays of a base station and a mobile, which sends from its first antenna alone."""
+    bs, ms, channel = scenario.bs, scenario.ms, scenario.channel
+    if direction == "ul":
+        mobile = fading.AntennaArray(1, ms.antenna_spacing)
+    else:
+        mobile = fading.AntennaArray(
+            ms.antennas,
+            ms.antenna_spacing,
+            ms.polarisation,
+            channel.gain_imbalance,
+            channel.antenna_coupling,
+        )
+    return fading.LinkEnds(
+        fading.AntennaArray(bs.antennas, bs.antenna_spacing, bs.polarisation),
+        mobile,
+        uplink=direction == "ul",
+        pattern=_sector_pattern(scenario),
+    )
+
+
+def _sector_pattern(scenario: Any) -> Callable[[NDArray[np.float64]], NDArray[np.float64]]:
+    antenna = Antenna.base_station(front_to_back=scenario.bs.front_to_back)
+    return lambda azimuth: 10 ** (antenna.pattern(Q(azimuth, "rad")).m_as("dB") / 10)
+
+
+def link_kind(scenario: Any, entry: ChannelShare, choice: str | OwnProfile) -> fading.LinkKind:
+    """A profile at an entry's speed, with the scenario's carrier and antenna correlation."""
+    channel = scenario.channel
+    profile = fading.get_profile(choice) if isinstance(choice, str) else _own_profile(choice)
+    if channel.correlation == "case1":
+        profile = profile.case1()
+    elif channel.correlation == "case2":
+        spread = channel.angle_spread
+        profile = profile.case2(_CASE2_SPREAD if spread is None else spread)
+    if channel.xpr is not None:
+        profile = profile.with_xpr(channel.xpr)
+    if entry.doppler is not None:
+        return fading.LinkKind(profile, entry.doppler.m_as("Hz"), entry.spectrum, stationary=True)
+    doppler = fading.doppler_shift(entry.speed.m_as("m/s"), channel.carrier.m_as("Hz"))
+    return fading.LinkKind(profile, doppler, entry.spectrum)
+
+
+def _own_profile(own: OwnProfile) -> fading.Profile:
+    given = {
+        key: Q.from_sequence(value) if isinstance(value, tuple) else value for key, value in own
+    }
+    return fading.custom_profile(**given)
+
+
+def _link_kinds(scenario: Any, direction: str) -> tuple[list[fading.LinkKind], Ints]:
+    """The kinds of link, and their indices by [entry of the mix, line of sight]."""
+    kinds: list[fading.LinkKind] = []
+    by_entry = []
+    for entry in scenario.channel.mix:
+        choice = (entry.uplink_profile if direction == "ul" else None) or entry.profile
+        first = len(kinds)
+        kinds.append(link_kind(scenario, entry, choice))
+        if entry.los_profile is not None:
+            kinds.append(link_kind(scenario, entry, entry.los_profile))
+        by_entry.append((first, len(kinds) - 1))
+    return kinds, np.array(by_entry, np.int32)
