@@ -1,0 +1,86 @@
+"""Models with the mobile indoors: EMD sections 3.2.3.4 to 3.2.3.6."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy import log10
+
+from .._arguments import Array
+from .micro import b1_near
+from .model import Mask, Model, Paths, Ranges, Values
+
+_HEIGHTS: Ranges = {"bs_height": (1, 2.5), "ms_height": (1, 2.5)}
+
+
+def _winner(paths: Paths, intercept: Values, slope: Values) -> Array:
+    return np.asarray(intercept + slope * log10(paths.distance) + 20 * log10(paths.frequency / 5e9))
+
+
+class IndoorOffice(Model):
+    """Equation (13): from a room to the corridor."""
+
+    shadowing = (4.0, 4.0)
+    penetration_loss = (0.0, 0.0)
+    ranges: ClassVar[Ranges] = {"distance": (3, 100), **_HEIGHTS}
+
+    def loss(self, paths: Paths, los: Mask) -> Array:
+        return _winner(paths, 43.8, 36.8)
+
+
+class LightWalls(IndoorOffice):
+    """Equation (14): through a light wall every 3 m."""
+
+    shadowing = (6.0, 6.0)
+    wall_loss, wall_spacing = 5.0, 3.0
+
+    def loss(self, paths: Paths, los: Mask) -> Array:
+        walls = np.floor(paths.distance / self.wall_spacing + 1e-9)  # converting units rounds
+        return _winner(paths, 46.4 + self.wall_loss * walls, 20)
+
+
+class HeavyWalls(LightWalls):
+    """Equation (15): through a heavy wall every 30 m."""
+
+    shadowing = (8.0, 8.0)
+    wall_loss, wall_spacing = 12.0, 30.0
+
+
+class IndoorHotspot(Model):
+    """Equations (16) and (17) and Table 7."""
+
+    shadowing = (1.1, 1.5)
+    penetration_loss = (0.0, 0.0)
+    ranges: ClassVar[Ranges] = {"distance": (20, 80), **_HEIGHTS}
+    los_ranges: ClassVar[Ranges] = {"distance": (20, 60)}
+
+    def loss(self, paths: Paths, los: Mask) -> Array:
+        return _winner(paths, np.where(los, 49.3, 25.5), np.where(los, 11.8, 43.3))
+
+    def los_probability(self, paths: Paths) -> Values:
+        return np.minimum(np.exp(-(paths.distance - 10) / 45), 1)
+
+
+@dataclass(frozen=True)
+class OutdoorToIndoor(Model):
+    """Equation (18), which includes the wall. The distance is the whole, outdoors and in."""
+
+    depth: Values = 10.0
+    """From the wall to the mobile, in metres."""
+    incidence: Values = 0.0
+    """Between the outdoor path and the wall's normal, in radians."""
+
+    shadowing = (7.0, 7.0)
+    shadowing_distance = (7.0, 7.0)
+    penetration_loss = (0.0, 0.0)
+
+    def loss(self, paths: Paths, los: Mask) -> Array:
+        wall = 14 + 15 * (1 - np.cos(self.incidence)) ** 2
+        inside = 0.5 * np.minimum(self.depth, paths.distance)
+        return np.asarray(b1_near(paths.distance, paths.frequency) + wall + inside)
+
+    def check(self, paths: Paths) -> None:
+        if np.any(np.asarray(self.depth) < 0):
+            raise ValueError(f"the distance indoors must be at least 0 m, got {self.depth} m")
+        if np.any(np.abs(self.incidence) > np.pi / 2 + 1e-9):
+            raise ValueError("incidence must lie between -90 and 90 degrees")

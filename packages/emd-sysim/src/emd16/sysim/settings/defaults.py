@@ -1,0 +1,16 @@
+"""Settings that are left at, or put back to, their defaults."""
+
+from pydantic import BaseModel, BeforeValidator
+
+
+def unset_by(word: str) -> BeforeValidator:
+    """Read `word` as None, which TOML cannot write, so that a scenario can undo its parent's."""
+    return BeforeValidator(
+        lambda value: None if isinstance(value, str) and value.strip().lower() == word else value
+    )
+
+
+def changed(section: BaseModel, *keys: str) -> list[str]:
+    """Those of `keys` whose value in `section` is not the default."""
+    given = [key for key in keys if key in section.model_fields_set]
+    return [key for key in given if getattr(section, key) != getattr(type(section)(), key)]
