@@ -1,8 +1,10 @@
 """Layout, antennas, path loss, shadowing and fading of the IEEE 802.16m EMD."""
 
-from . import pathloss
+from . import pathloss, relays
 from .antenna import Antenna
 from .layout import Layout, hexagonal_layout
+from .manhattan import manhattan_layout
+from .mobility import StraightMotion, Trajectory, handover_trajectory
 from .network import Links, Network, Propagation
 from .shadowing import ShadowingField
 from .users import Users, drop_users, geometry, noise_power
@@ -14,10 +16,15 @@ __all__ = [
     "Network",
     "Propagation",
     "ShadowingField",
+    "StraightMotion",
+    "Trajectory",
     "Users",
     "drop_users",
     "geometry",
+    "handover_trajectory",
     "hexagonal_layout",
+    "manhattan_layout",
     "noise_power",
     "pathloss",
+    "relays",
 ]

@@ -54,10 +54,10 @@ def points(position: Quantity) -> Array:
     return metres
 
 
-def count(name: str, value: int) -> int:
-    """A whole number from 1 up."""
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < 1:
-        raise ValueError(f"{name} must be a whole number from 1 up, got {value!r}")
+def count(name: str, value: int, least: int = 1) -> int:
+    """A whole number from `least` up."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise ValueError(f"{name} must be a whole number from {least} up, got {value!r}")
     return int(value)
 
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ._arguments import Array, Q, Quantity, magnitude, scalar
+from ._arguments import Array, Q, Quantity, count, magnitude, scalar
 
 _NO_LOSS = Q(0, "dB")
+_MAST = Q(32, "m")
 _FRONT_TO_BACK = Q(20, "dB")
 _ELEVATION_BEAMWIDTH = Q(15, "deg")
 
@@ -30,6 +31,8 @@ class Antenna:
         Between the 3 dB points in elevation, equation (2).
     joint_limit : bool
         Whether `front_to_back` also limits the sum of the two patterns, as in ITU-R M.2135.
+    lobes : int
+        Equal main lobes, evenly spread in azimuth: 2 lights a street both ways.
     """
 
     def __init__(
@@ -43,6 +46,7 @@ class Antenna:
         tilt: Quantity | None = None,
         elevation_beamwidth: Quantity = _ELEVATION_BEAMWIDTH,
         joint_limit: bool = False,
+        lobes: int = 1,
     ) -> None:
         self.gain = scalar("gain", gain, "dB")
         self.height = scalar("height", height, "m", gt=0)
@@ -54,13 +58,16 @@ class Antenna:
             raise ValueError(f"tilt must lie between -90 and 90 degrees, got {tilt}")
         self.elevation_beamwidth = scalar("elevation_beamwidth", elevation_beamwidth, "rad", gt=0)
         self.joint_limit = joint_limit
+        self.lobes = count("lobes", lobes)
 
     @classmethod
-    def base_station(cls, *, front_to_back: Quantity = _FRONT_TO_BACK) -> "Antenna":
+    def base_station(
+        cls, *, front_to_back: Quantity = _FRONT_TO_BACK, height: Quantity = _MAST
+    ) -> "Antenna":
         """The sector antenna of Table 4: 17 dBi, 70 degrees wide, 32 m high, 2 dB of cable."""
         return cls(
             gain=Q(17, "dB"),
-            height=Q(32, "m"),
+            height=height,
             cable_loss=Q(2, "dB"),
             beamwidth=Q(70, "deg"),
             front_to_back=front_to_back,
@@ -89,6 +96,8 @@ class Antenna:
         if self.beamwidth is None:
             attenuation = np.zeros(azimuth.shape)
         else:
+            if self.lobes > 1:
+                azimuth = signed_angle(azimuth * self.lobes) / self.lobes
             attenuation = self._attenuation(azimuth, self.beamwidth)
         if self.tilt is not None:
             attenuation += self._attenuation(depression - self.tilt, self.elevation_beamwidth)

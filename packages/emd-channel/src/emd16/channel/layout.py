@@ -1,6 +1,7 @@
 """Where the sites stand and their sectors point, with wrap-around: EMD 2.1.1.2 and appendix G."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,19 @@ HEXAGONAL_STEPS = np.array([[np.sqrt(3) / 2, 0.5], [0.0, 1.0]])
 
 # For each number of sites, the shift from the cluster to one of its copies, in those steps.
 _CLUSTER_SHIFT = {1: (1, 0), 7: (2, 1), 19: (5, -2)}
+
+
+class Streets(NamedTuple):
+    """The way from each site to each terminal through a grid of streets, [terminal, site]."""
+
+    in_sight: NDArray[np.bool_]
+    """Whether both are in one street."""
+    first: Array
+    """Otherwise, metres along the site's street to the corner,"""
+    second: Array
+    """and from there to the terminal."""
+    either_way: NDArray[np.bool_]
+    """Whether the terminal is at a crossing, so that the two may be taken in either order."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +66,7 @@ class Layout:
     def reach(self) -> float:
         """The longest distance from a place in the layout to the nearest image of a site."""
         if self.periods is None:
-            longest = np.hypot(*self.offsets(self.site_position)).max()
+            longest = np.hypot(*self.offsets(self.site_position)).max(initial=0)
             return float(longest + self.site_distance / np.sqrt(3))
         first, second = self.periods
         sine = abs(np.linalg.det(self.periods)) / (first @ first)
@@ -93,6 +107,10 @@ class Layout:
         offset = (rng.random((points, 2)) * corner).sum(axis=1) * self.site_distance / np.sqrt(3)
         site = rng.integers(self.sites, size=points)
         return np.asarray(self.site_position[site] + np.column_stack([offset.real, offset.imag]))
+
+    def streets(self, east: Array, north: Array) -> Streets | None:
+        """The ways to these offsets from a site, in a layout that has streets."""
+        return None
 
     def cochannel(self, reuse: int = 1) -> NDArray[np.bool_]:
         """[sector, sector]: which share subchannels. At reuse 3, those that point the same way."""

@@ -120,7 +120,7 @@ class Network:
         seed: Seed,
         first_site: int = 0,
     ) -> None:
-        self.layout = layout
+        self.layout, self.seed = layout, seed
         self.propagation = propagation = propagation or Propagation()
         self.bs, self.ms = bs or Antenna.base_station(), ms or Antenna.mobile()
         if bs is None and layout.sectors_per_site == 1:
@@ -182,7 +182,7 @@ class Network:
         terminal = np.arange(len(position)) if terminal is None else terminal
         shape = (len(position), self.layout.sectors)
         links = Links(np.empty(shape), np.empty(shape), np.empty(shape), np.empty(shape, bool))
-        step = max(_LINKS_AT_ONCE // self.layout.sectors, 1)
+        step = 1 + _LINKS_AT_ONCE // max(self.layout.sectors, 1)
         for start in range(0, len(position), step):
             part = slice(start, start + step)
             budget = self._budget(position[part], terminal[part])
@@ -202,6 +202,7 @@ class Network:
             bs.height,
             ms.height,
             (east, north),
+            self.layout.streets(east, north),
             (self._draws, terminal, self._sites),
         )
         chance = model.los_probability(paths)
@@ -241,7 +242,9 @@ class Network:
         return unit * (self.propagation.model.spread(paths, los) if spread is None else spread)
 
     def _by_sector(self, values: Array | Mask) -> Array | Mask:
-        return np.repeat(values, self.layout.sectors // values.shape[1], axis=1)
+        if values.shape[1] == self.layout.sectors:
+            return values
+        return np.repeat(values, self.layout.sectors_per_site, axis=1)
 
     def _extremes(self) -> Paths:
         distance = np.array([self.min_distance, self.layout.reach])

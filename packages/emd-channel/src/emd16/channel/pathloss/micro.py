@@ -19,12 +19,14 @@ class Microcell(Model):
     penetration_loss = (10.0, 0.0)
 
     def los_probability(self, paths: Paths) -> Values:
+        if paths.streets is not None:
+            return paths.streets.in_sight.astype(float)
         chance = 1 - np.cbrt(1 - (1.56 - 0.48 * log10(paths.distance)) ** 3)
         return np.where(paths.distance <= 15, 1.0, np.maximum(chance, 0))
 
 
 class UrbanMicro(Microcell):
-    """Equations (8) to (12), with the streets that section 3.2.3.3 assumes from the distance."""
+    """Equations (8) to (12), along the layout's streets or those that 3.2.3.3 assumes."""
 
     ranges: ClassVar[Ranges] = {"bs_height": (12.5, 12.5), "ms_height": (1.5, 1.5)}
     los_ranges: ClassVar[Ranges] = {"distance": (0, 5000)}
@@ -33,15 +35,20 @@ class UrbanMicro(Microcell):
 
     def loss(self, paths: Paths, los: Mask) -> Array:
         d, f = paths.distance, paths.frequency
+        return np.where(los, along_street(d, f), np.minimum(over_roofs(d), self._corners(paths)))
+
+    def _corners(self, paths: Paths) -> Array:
+        if paths.streets is not None:
+            _, first, second, either_way = paths.streets
+            illusory = illusory_distances([first, second], [1.0])[-1]
+            # Only the breakpoint tells the two ways apart, and the longer first street wins.
+            start = np.where(either_way, np.maximum(first, second), first)
+            return round_corners(illusory, first + second, start, paths.frequency)
         # The EMD's count is of L-shaped pairs of streets: fewer could not span the distance.
-        streets = 2 * np.clip(np.rint(d / (self._STREET * np.sqrt(2))), 1, self._MOST_STREETS // 2)
-        illusory = illusory_distances(
-            [self._STREET] * self._MOST_STREETS, [1.0] * self._MOST_STREETS
-        )
-        corners = round_corners(
-            np.array(illusory)[streets.astype(int) - 1], streets * self._STREET, self._STREET, f
-        )
-        return np.where(los, along_street(d, f), np.minimum(over_roofs(d), corners))
+        street, most = self._STREET, self._MOST_STREETS
+        streets = np.clip(2 * np.rint(paths.distance / (street * np.sqrt(2))).astype(int), 2, most)
+        table = np.array(illusory_distances([street] * most, [1.0] * (most - 1)))
+        return round_corners(table[streets - 1], streets * street, street, paths.frequency)
 
 
 class WinnerB1(Microcell):
@@ -50,8 +57,10 @@ class WinnerB1(Microcell):
     ranges: ClassVar[Ranges] = {"distance": (10, 5000), "frequency": (2e9, 6e9)}
 
     def loss(self, paths: Paths, los: Mask) -> Array:
-        side = paths.distance / np.sqrt(2)
-        return np.where(los, b1_los(paths.distance, paths), b1_nlos(side, side, paths))
+        along = across = paths.distance / np.sqrt(2)
+        if paths.streets is not None:
+            along, across = paths.streets.first, paths.streets.second
+        return np.where(los, b1_los(paths.distance, paths), b1_nlos(along, across, paths))
 
     def check(self, paths: Paths) -> None:
         require_above_traffic(paths)
@@ -124,7 +133,7 @@ def illusory_distances(streets: Sequence[Values], turns: Sequence[Values]) -> li
     """Equation (12): the illusory distance at the end of each street; turns in right angles."""
     k: Values = 1.0
     distances = [streets[0]]
-    for street, turn in zip(streets[1:], turns, strict=False):
+    for street, turn in zip(streets[1:], turns, strict=True):
         k = k + distances[-1] * np.abs(turn) ** 1.5
         distances.append(k * street + distances[-1])
     return distances

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from .._arguments import Array
 from .._draws import Addresses, Draws
+from ..layout import Streets
 
 SPEED_OF_LIGHT = 299_792_458.0
 
@@ -31,6 +32,8 @@ class Paths:
     """Of the terminal's antenna: a mobile's, or a relay's towards its base station."""
     offset: tuple[Array, Array] | None = None
     """East and north, from the site to the terminal, where they are known."""
+    streets: Streets | None = None
+    """The ways through a Manhattan layout."""
     _addresses: tuple[Draws, Addresses, Addresses] | None = field(default=None, repr=False)
 
     @property
