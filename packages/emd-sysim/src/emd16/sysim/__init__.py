@@ -1,1 +1,47 @@
 """Cellular system-level simulator of the IEEE 802.16m EMD."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from emd16.sysim.comparing import compare as compare
+    from emd16.sysim.loading import load_scenario as load_scenario
+    from emd16.sysim.loading import presets as presets
+    from emd16.sysim.loading import show as show
+    from emd16.sysim.running import run as run
+    from emd16.sysim.settings.scenario import Scenario as Scenario
+    from emd16.sysim.simulation import Simulation as Simulation
+    from emd16.sysim.storage import open_results as open_results
+    from emd16.sysim.sweep_figure import plot_sweep as plot_sweep
+    from emd16.sysim.sweeping import sweep as sweep
+    from emd16.sysim.workers import RunError as RunError
+
+# Each public name's module is imported on first use, so that `emd-sysim --help` is instant.
+# No module may share a public name, which it would hide once imported.
+_MODULES = {
+    "RunError": "workers",
+    "Scenario": "settings.scenario",
+    "Simulation": "simulation",
+    "compare": "comparing",
+    "load_scenario": "loading",
+    "open_results": "storage",
+    "plot_sweep": "sweep_figure",
+    "presets": "loading",
+    "run": "running",
+    "show": "loading",
+    "sweep": "sweeping",
+}
+
+__all__ = list(_MODULES)
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)

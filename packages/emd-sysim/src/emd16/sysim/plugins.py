@@ -5,6 +5,12 @@ import importlib
 import inspect
 import os
 import sys
+from typing import Any
+
+from pydantic import BaseModel
+
+from emd16.sysim import schema
+from emd16.sysim.settings.fields import ClassName
 
 
 def load(spec: str | type) -> type:
@@ -42,3 +48,25 @@ def load(spec: str | type) -> type:
     if not isinstance(found, type):
         raise ValueError(f"cannot load {spec!r}: it is a {type(found).__name__}, not a class")
     return found
+
+
+def used_by(scenario: BaseModel) -> dict[str, type]:
+    """The plug-ins of `scenario`, loaded, by dotted key."""
+    found = {}
+    for key, value in schema.leaves(scenario):
+        if isinstance(value, ClassName | type):
+            try:
+                found[key] = load(value)
+            except ValueError as error:
+                raise ValueError(f"{key}: {error}") from error
+    return found
+
+
+def with_classes(value: Any) -> Any:
+    """A copy of a scenario in which each "module:Class" is the class, ready to be sent away."""
+    if isinstance(value, BaseModel):
+        changed = {key: new for key, old in value if (new := with_classes(old)) is not old}
+        return value.model_copy(update=changed) if changed else value
+    if type(value) is tuple and any(with_classes(item) is not item for item in value):
+        return tuple(with_classes(item) for item in value)
+    return load(value) if isinstance(value, ClassName) else value

@@ -50,6 +50,13 @@ class Section(BaseModel):
             for key, value in data.items()
         }
 
+    def __getstate__(self) -> dict[Any, Any]:
+        fields = {
+            key: units.Picklable(value) if isinstance(value, pint.Quantity) else value
+            for key, value in self.__dict__.items()
+        }
+        return super().__getstate__() | {"__dict__": fields}
+
 
 def _takes_booleans(annotation: Any) -> bool:
     if annotation is bool or annotation is Any or isinstance(annotation, bool):
@@ -114,6 +121,10 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     return f" (did you mean {nearest[0]!r}?)" if nearest else ""
 
 
+class ClassName(str):
+    """The "module:Class" of a plug-in, as opposed to a built-in name."""
+
+
 def plugin(names: Iterable[str]) -> GetPydanticSchema:
     """Accept one of the built-in `names`, "module:Class" or a class; nothing is imported.
 
@@ -130,7 +141,7 @@ def plugin(names: Iterable[str]) -> GetPydanticSchema:
             if value.strip().lower() in built_in:
                 return value.strip().lower()
             if _MODULE_AND_CLASS.fullmatch(value.strip()):
-                return value.strip()
+                return ClassName(value.strip())
             hint = suggestion(value, built_in)
         allowed = "".join(f"{name!r}, " for name in built_in)
         raise ValueError(
@@ -138,13 +149,12 @@ def plugin(names: Iterable[str]) -> GetPydanticSchema:
         )
 
     def name(value: Any) -> str:
-        return value if isinstance(value, str) else f"{value.__module__}:{value.__qualname__}"
+        return str(value) if isinstance(value, str) else f"{value.__module__}:{value.__qualname__}"
 
     return GetPydanticSchema(
         lambda _type, _handler: core_schema.no_info_plain_validator_function(
             parse,
             serialization=core_schema.plain_serializer_function_ser_schema(name, when_used="json"),
-            metadata={"plugin": built_in},
         )
     )
 

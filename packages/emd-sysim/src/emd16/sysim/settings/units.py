@@ -69,7 +69,7 @@ def magnitude(value: Any, unit: str) -> float:
 
 def text(value: Any) -> str:
     """The most readable text that `magnitude` reads back as exactly `value`."""
-    number, unit = float(value.magnitude), _symbol(value.units)
+    number, unit = float(value.magnitude), symbol(value.units)
     family = next((family for family in _FAMILIES if unit in family), ())
     spellings = []
     for other in (*family, unit):
@@ -79,19 +79,34 @@ def text(value: Any) -> str:
                 spellings.append((repr(there).removesuffix(".0"), other))
         except (ValueError, OverflowError):  # no power has no level
             continue
-    digits, symbol = min(spellings, key=lambda spelling: _awkwardness(spelling[0]))
-    return f"{digits} {symbol}"
+    digits, chosen = min(spellings, key=lambda spelling: _awkwardness(spelling[0]))
+    return f"{digits} {chosen}"
+
+
+class Picklable:
+    """Unpickles as the quantity `value`, which pint itself cannot do for one in dBm/Hz."""
+
+    def __init__(self, value: Any) -> None:
+        self._value = value
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _quantity, (self._value.magnitude, symbol(self._value.units))
+
+
+def _quantity(number: float, unit: str) -> Any:
+    return Q(number, unit)
 
 
 def _awkwardness(digits: str) -> int:
     return len(digits.lstrip("-")) + 9 * ("e" in digits) + 2 * (0 < abs(float(digits)) < 1)
 
 
-def _symbol(units: Any) -> str:
+def symbol(units: Any) -> str:
+    """The short name of a pint unit, in plain ASCII."""
     # pint turns a level within a compound unit into a "delta" unit that it cannot abbreviate.
     name = format(units, "C")
     if level := re.fullmatch(r"(?:delta_)?(decibel\w*)/(\w+)", name):
-        return f"{_symbol(Q(1, level[1]).units)}/{_symbol(Q(1, level[2]).units)}"
+        return f"{symbol(Q(1, level[1]).units)}/{symbol(Q(1, level[2]).units)}"
     return format(units, "~C").replace("µ", "u").replace("μ", "u")
 
 
@@ -100,7 +115,7 @@ def _split(value: Any, unit: str) -> tuple[float, str]:
         number = value.magnitude
         if getattr(number, "shape", ()) != () or isinstance(number, bool | complex):
             raise ValueError(f"must be one real number with a unit, got {value}")
-        number, given = float(number), _symbol(value.units)
+        number, given = float(number), symbol(value.units)
     elif isinstance(value, Real) and not isinstance(value, bool):
         number, given = float(value), ""
     elif isinstance(value, str):
