@@ -1,7 +1,8 @@
 """Layout, antennas, path loss, shadowing and fading of the IEEE 802.16m EMD."""
 
-from . import pathloss, relays
+from . import fading, pathloss, relays
 from .antenna import Antenna
+from .fading import apply_channel, frequency_response, impulse_response
 from .layout import Layout, hexagonal_layout
 from .manhattan import manhattan_layout
 from .mobility import StraightMotion, Trajectory, handover_trajectory
@@ -19,10 +20,14 @@ __all__ = [
     "StraightMotion",
     "Trajectory",
     "Users",
+    "apply_channel",
     "drop_users",
+    "fading",
+    "frequency_response",
     "geometry",
     "handover_trajectory",
     "hexagonal_layout",
+    "impulse_response",
     "manhattan_layout",
     "noise_power",
     "pathloss",

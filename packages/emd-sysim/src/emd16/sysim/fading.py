@@ -1,15 +1,17 @@
 """Fast fading of a drop: from a scenario to the channel package's generators."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from emd16.channel import fading
-from emd16.channel.antenna import Antenna
+from emd16.channel import Antenna, fading
 from emd16.sysim import streams
+from emd16.sysim.settings.defaults import changed
 from emd16.sysim.settings.fading import ChannelShare, OwnProfile
 from emd16.sysim.settings.fields import Q
 
@@ -60,7 +62,7 @@ def build_fading(
     users, sectors = deployment.azimuth.shape
     kinds, by_entry = _link_kinds(scenario, direction)
     entry = assign_channels(scenario, drop, users)
-    ends = link_ends(scenario, direction)
+    ends = link_ends(scenario, direction, deployment.network.bs)
     frame_duration = scenario.frame.duration.m_as("s")
     links = fading.LinkFading(
         kinds,
@@ -70,6 +72,7 @@ def build_fading(
         frame_duration,
         azimuth=deployment.azimuth,
         serving=deployment.serving,
+        bearing=deployment.network.layout.bearing.ravel(),
         seed=streams.stream(scenario.seed, drop, f"{direction} fading"),
         generator=scenario.channel.generator,
     )
@@ -90,30 +93,59 @@ def build_fading(
     return NetworkFading(links, flat)
 
 
-def link_ends(scenario: Any, direction: str) -> fading.LinkEnds:
+def check_fading(scenario: Any) -> None:
+    """Raise ValueError, with the key, for fading settings that cannot work or have no effect."""
+    channel, profiles = scenario.channel, []
+    for direction in ("dl", "ul"):
+        kinds, _ = _link_kinds(scenario, direction)
+        profiles += [kind.profile for kind in kinds if kind.profile.fades]
+        ends = link_ends(scenario, direction)
+        if direction in scenario.directions:
+            with _about("channel.generator"):
+                frame_duration = scenario.frame.duration.m_as("s")
+                fading.choose_generator(channel.generator, kinds, ends, frame_duration)
+    for end, angles, remedy in (
+        ("bs", "aod", " or channel.correlation = 'case2'"),
+        ("ms", "aoa", ""),
+    ):
+        matters = any(getattr(p, angles) is not None or p.direct.any() for p in profiles)
+        if not matters and changed(getattr(scenario, end), "antenna_spacing"):
+            raise ValueError(
+                f"{end}.antenna_spacing has no effect on uncorrelated antennas; it needs a"
+                f" profile with angles in channel.mix{remedy}"
+            )
+    if channel.xpr is not None and "cross" not in (
+        scenario.bs.polarisation,
+        scenario.ms.polarisation,
+    ):
+        raise ValueError("channel.xpr needs bs.polarisation or ms.polarisation = 'cross'")
+
+
+@contextmanager
+def _about(keys: str) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{keys}: {error}") from None
+
+
+def link_ends(scenario: Any, direction: str, antenna: Antenna | None = None) -> fading.LinkEnds:
     """The arrays of a base station and a mobile, which sends from its first antenna alone."""
     bs, ms, channel = scenario.bs, scenario.ms, scenario.channel
-    if direction == "ul":
-        mobile = fading.AntennaArray(1, ms.antenna_spacing)
-    else:
-        mobile = fading.AntennaArray(
-            ms.antennas,
-            ms.antenna_spacing,
-            ms.polarisation,
-            channel.gain_imbalance,
-            channel.antenna_coupling,
+    with _about("bs.antennas and bs.polarisation"):
+        station = fading.AntennaArray(bs.antennas, bs.antenna_spacing, bs.polarisation)
+    with _about("ms.antennas and ms.polarisation"):
+        mobile = fading.AntennaArray(ms.antennas, ms.antenna_spacing, ms.polarisation)
+    with _about("ms.antennas, channel.gain_imbalance and channel.antenna_coupling"):
+        mobile = replace(
+            mobile, gain_imbalance=channel.gain_imbalance, coupling=channel.antenna_coupling
         )
     return fading.LinkEnds(
-        fading.AntennaArray(bs.antennas, bs.antenna_spacing, bs.polarisation),
-        mobile,
+        station,
+        fading.AntennaArray(1, ms.antenna_spacing) if direction == "ul" else mobile,
         uplink=direction == "ul",
-        pattern=_sector_pattern(scenario),
+        pattern=None if antenna is None else antenna.pattern,
     )
-
-
-def _sector_pattern(scenario: Any) -> Callable[[NDArray[np.float64]], NDArray[np.float64]]:
-    antenna = Antenna.base_station(front_to_back=scenario.bs.front_to_back)
-    return lambda azimuth: 10 ** (antenna.pattern(Q(azimuth, "rad")).m_as("dB") / 10)
 
 
 def link_kind(scenario: Any, entry: ChannelShare, choice: str | OwnProfile) -> fading.LinkKind:

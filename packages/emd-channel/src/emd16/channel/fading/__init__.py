@@ -3,6 +3,8 @@
 from emd16.channel.fading.doppler import doppler_shift
 from emd16.channel.fading.links import LinkEnds, LinkKind
 from emd16.channel.fading.profiles import Profile, custom_profile, get_profile, profile_names
+from emd16.channel.fading.responses import frequency_response, impulse_response
+from emd16.channel.fading.signals import apply_channel
 from emd16.channel.fading.spatial import AntennaArray, spatial_correlation
 from emd16.channel.fading.stepping import FlatFading, LinkFading, choose_generator
 
@@ -13,10 +15,13 @@ __all__ = [
     "LinkFading",
     "LinkKind",
     "Profile",
+    "apply_channel",
     "choose_generator",
     "custom_profile",
     "doppler_shift",
+    "frequency_response",
     "get_profile",
+    "impulse_response",
     "profile_names",
     "spatial_correlation",
 ]

@@ -5,6 +5,8 @@ Channels are float32 [item, antenna pair, 2 (re, im), tap or tone]. Phases are i
 are hashes of a link's key, so no link has any state.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -22,12 +24,23 @@ f32, i32, u32, u64 = np.float32, np.int32, np.uint32, np.uint64
 
 
 @inline
-def _hash(key: np.uint32, index: int) -> np.int32:
+def _times_plus(a: Any, b: Any, c: Any) -> Any:
+    """a * b + c in 32 bits. numba's operators would widen to 64, at half the speed."""
+    return np.add(np.multiply(i32(a), i32(b)), i32(c))
+
+
+@inline
+def _fold(x: Any, bits: int) -> Any:
+    return np.bitwise_xor(u32(x), np.right_shift(u32(x), u32(bits)))
+
+
+@inline
+def _hash(key: np.uint32, index: Any) -> np.int32:
     """32 random bits for each index, by the finaliser of MurmurHash3."""
-    x = u32(key + u32(index) * u32(0x9E3779B9))
-    x = u32(u32(x ^ (x >> u32(16))) * u32(0x85EBCA6B))
-    x = u32(u32(x ^ (x >> u32(13))) * u32(0xC2B2AE35))
-    return i32(x ^ (x >> u32(16)))
+    x = _times_plus(index, 0x9E3779B9, key)
+    x = _times_plus(_fold(x, 16), 0x85EBCA6B, 0)
+    x = _times_plus(_fold(x, 13), 0xC2B2AE35, 0)
+    return i32(_fold(x, 16))
 
 
 @inline
@@ -67,6 +80,10 @@ def sum_sinusoids(keys: Keys, cycles: Doubles, bands: Floats, rms: Floats, out: 
     place, rest = np.empty(_LANES, f32), np.empty(_LANES, f32)
     seed, whole = np.empty(_LANES, i32), np.empty(_LANES, i32)
     size, sums = np.empty(_LANES, f32), np.empty(_LANES, f32)
+    shifts = np.empty((len(bands), 3), f32)  # in 2**-22 of the largest
+    for band in range(len(bands)):
+        for term in range(3):
+            shifts[band, term] = bands[band, term] * 2.0**22
     norm = f32(np.sqrt(2 / len(bands)))
     for start in range(0, total, _LANES):
         lanes = min(_LANES, total - start)
@@ -88,13 +105,12 @@ def sum_sinusoids(keys: Keys, cycles: Doubles, bands: Floats, rms: Floats, out: 
             filled += run
         sums[:] = 0
         for band in range(len(bands)):
-            unit = f32(2.0**22)
-            a, b, c = bands[band, 0] * unit, bands[band, 1] * unit, bands[band, 2] * unit
+            a, b, c = shifts[band, 0], shifts[band, 1], shifts[band, 2]
             scramble = i32(_hash(u32(1), band) | 1)
             for k in range(lanes):
                 shift = a + place[k] * (b + place[k] * c)
-                turned = i32(shift) * whole[k] + i32(shift * rest[k])
-                sums[k] += _cos(i32(turned + seed[k] * scramble))
+                turned = _times_plus(shift, whole[k], shift * rest[k])
+                sums[k] += _cos(_times_plus(seed[k], scramble, turned))
         block = flat[start : start + lanes]
         for k in range(lanes):
             block[k] = sums[k] * size[k]
@@ -151,10 +167,10 @@ def add_rays(
                 weight = weights[pair, path]
                 if weight != 0:
                     for r in range(rays):
-                        start = _hash(high, -1 - 4 * r - path)
-                        phase = i32(start + moved[r] + p * at_bs[r] + q * at_ms[r])
+                        phase = np.add(_hash(high, _times_plus(r, 4, path)), moved[r])
+                        phase = _times_plus(p, at_bs[r], _times_plus(q, at_ms[r], phase))
                         real[r] += weight * size[r] * _cos(phase)
-                        imag[r] += weight * size[r] * _cos(i32(phase - 2**30))
+                        imag[r] += weight * size[r] * _cos(np.subtract(phase, i32(2**30)))
             for tap in range(len(tap_start) - 1):
                 real_sum, imag_sum = f32(0), f32(0)
                 for r in range(u64(tap_start[tap]), u64(tap_start[tap + 1])):
@@ -165,39 +181,53 @@ def add_rays(
 
 
 @kernel
-def mix(source: Floats, rows: Ints, groups: Ints, matrix: Floats, entry: Ints, out: Floats) -> None:
+def mix(
+    source: Floats,
+    rows: Ints,
+    groups: Ints,
+    matrix: Floats,
+    triangular: bool,
+    entry: Ints,
+    out: Floats,
+) -> None:
     """Multiply each group of antenna pairs of source[rows[i]] by matrix[entry[i]], into out[i].
 
-    `matrix` is [entry, n, n, 2 (re, im), tap], or has one matrix for all taps.
+    `matrix` is [entry, n, n, 2 (re, im), tap], or has one matrix for all taps. `triangular`
+    promises zeros above its diagonal.
     """
-    n, width, zero = groups.shape[1], source.shape[3], f32(0)
+    n, width = groups.shape[1], source.shape[3]
     for item in range(len(rows)):
         row, e = u64(rows[item]), u64(entry[item])
         for group in range(len(groups)):
             for i in range(n):
                 to = u64(groups[group, i])
-                for j in range(n):
+                for j in range(i + 1 if triangular else n):
                     of = u64(groups[group, j])
-                    if matrix.shape[4] == 1:
-                        a, b = matrix[e, i, j, 0, 0], matrix[e, i, j, 1, 0]
-                        for k in range(width):
-                            x, y = source[row, of, 0, k], source[row, of, 1, k]
-                            out[item, to, 0, k] = (
-                                a * x - b * y + (out[item, to, 0, k] if j else zero)
-                            )
-                            out[item, to, 1, k] = (
-                                a * y + b * x + (out[item, to, 1, k] if j else zero)
-                            )
-                    else:
-                        for k in range(width):
+                    a, b = matrix[e, i, j, 0, 0], matrix[e, i, j, 1, 0]
+                    for k in range(width):
+                        if matrix.shape[4] > 1:
                             a, b = matrix[e, i, j, 0, k], matrix[e, i, j, 1, k]
-                            x, y = source[row, of, 0, k], source[row, of, 1, k]
-                            out[item, to, 0, k] = (
-                                a * x - b * y + (out[item, to, 0, k] if j else zero)
-                            )
-                            out[item, to, 1, k] = (
-                                a * y + b * x + (out[item, to, 1, k] if j else zero)
-                            )
+                        x, y = source[row, of, 0, k], source[row, of, 1, k]
+                        real, imag = a * x - b * y, a * y + b * x
+                        if j > 0:
+                            real, imag = real + out[item, to, 0, k], imag + out[item, to, 1, k]
+                        out[item, to, 0, k], out[item, to, 1, k] = real, imag
+
+
+@kernel
+def weigh_rows(table: Floats, rows: Ints, weights: Floats, entry: Ints, out: Floats) -> None:
+    """out[i] = weights[entry[i]] @ table[rows[i]], a power that rounding must not make negative."""
+    _, terms, tones = table.shape
+    for item in range(len(rows)):
+        row, e = u64(rows[item]), u64(entry[item])
+        for k in range(tones):
+            out[item, k] = 0
+        for term in range(terms):
+            weight = weights[e, term]
+            for k in range(tones):
+                out[item, k] += weight * table[row, term, k]
+        for k in range(tones):
+            out[item, k] = abs(out[item, k])
 
 
 @kernel

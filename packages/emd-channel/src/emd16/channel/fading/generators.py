@@ -1,5 +1,7 @@
 """The taps of independent links at any time, by either method of EMD section 3.2.8."""
 
+import copy
+
 import numpy as np
 
 from emd16.channel.fading import _kernels
@@ -30,20 +32,21 @@ _RAYS = (
     _OFFSETS[[12, 13, 14, 15]],
 )
 _PAIRINGS = 256  # of departing with arriving rays; each link draws one
-SINUSOIDS = 16  # in the real part of a tap, and as many in the imaginary part
 
 
-def why_not_rays(kind: LinkKind) -> str | None:
-    """What keeps the ray generator from making this kind of link, if anything."""
+def require_rays(kind: LinkKind) -> None:
+    """Refuse a kind of link that the ray generator cannot make."""
     profile = kind.profile
     if profile.fades and (profile.aod is None or profile.aoa is None):
-        return (
-            f"profile {profile.name!r} lacks the angles at both ends that a CDL profile has"
-            " (Case 1 and Case 2 remove them)"
+        raise ValueError(
+            f"generator 'rays' needs angles at both ends, as a CDL profile has outside Case 1 and"
+            f" Case 2; profile {profile.name!r} lacks them, so use 'exact'"
         )
     if kind.spectrum != "jakes":
-        return f"rays take their Doppler shifts from their angles, not a {kind.spectrum} spectrum"
-    return None
+        raise ValueError(
+            "generator 'rays' takes its Doppler shifts from the rays' angles; for spectrum"
+            f" {kind.spectrum!r} use 'exact'"
+        )
 
 
 def constant_taps(ends: LinkEnds) -> Floats:
@@ -117,8 +120,8 @@ class TapGenerator:
         rays: bool,
         first: int = 0,
     ) -> None:
-        if rays and (reason := why_not_rays(kind)):
-            raise ValueError(f"generator 'rays' cannot be used: {reason}; use 'exact'")
+        if rays:
+            require_rays(kind)
         profile = kind.profile
         rng = np.random.default_rng(seed)
         self._kind, self._ends, self._first = kind, ends, first
@@ -133,11 +136,16 @@ class TapGenerator:
         if rays:
             self._rays = _Rays(profile, ends, rng, direct=False)
         else:
-            # A tone sums all the taps' sinusoids, so a short profile needs more in each tap.
-            sinusoids = max(SINUSOIDS, 128 // len(profile.delay))
-            self._bands = equal_power_bands(kind.spectrum, sinusoids)
+            # In each real part. A tone sums those of all taps, so a short profile needs more.
+            self._sinusoids = min(max(12, 256 // len(profile.delay)), 64)
             self._rms = scattered_rms(profile, ends.pairs)
             self._stages = correlation_stages(profile, ends, azimuth, orientation)
+
+    def like(self, kind: LinkKind) -> "TapGenerator":
+        """A generator for another kind with the same profile, which shares this one's tables."""
+        twin = copy.copy(self)
+        twin._kind = kind
+        return twin
 
     def taps(self, links: Ints, time: Doubles) -> Floats:
         """[i, pair, 2, tap] of links[i], counted from `first`, at time[i] in seconds."""
@@ -151,7 +159,8 @@ class TapGenerator:
             out[:] = 0
             self._rays.add(keys, cycles, self._azimuth[links], self._orientation[links], out)
         else:
-            _kernels.sum_sinusoids(keys, cycles, self._bands, self._rms, out)
+            bands = equal_power_bands(self._kind.spectrum, self._sinusoids)
+            _kernels.sum_sinusoids(keys, cycles, bands, self._rms, out)
             out = apply_stages(self._stages, links, out)
         if self._direct is not None:
             keys = _kernels.link_keys(self._direct_key, numbers)

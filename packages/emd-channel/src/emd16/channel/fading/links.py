@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from emd16.channel._arguments import Q, Quantity, choice, magnitude
 from emd16.channel.fading import _kernels
-from emd16.channel.fading._inputs import choice
 from emd16.channel.fading._kernels import ANGLE_STEPS, Doubles, Floats, Ints
 from emd16.channel.fading.doppler import SPECTRA
 from emd16.channel.fading.profiles import Profile
@@ -19,7 +19,7 @@ from emd16.channel.fading.spatial import (
     port_matrix,
 )
 
-_CHUNK_FLOATS = 2**16  # of one working array: several fit in the second-level cache
+_CHUNK_FLOATS = 2**17  # of one working array: several fit in the second-level cache
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,7 +35,7 @@ class LinkKind:
     """Only the scatterers move, so direct rays are fixed (section 3.2.7)."""
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "spectrum", choice(self.spectrum, SPECTRA, "spectrum"))
+        object.__setattr__(self, "spectrum", choice("spectrum", self.spectrum, SPECTRA))
         if not 0 <= self.doppler < np.inf:
             raise ValueError(f"doppler must be finite and at least 0 Hz, got {self.doppler}")
 
@@ -47,10 +47,11 @@ class LinkEnds:
     bs: AntennaArray
     ms: AntennaArray
     uplink: bool = False
-    pattern: Callable[[Doubles], Doubles] | None = None
-    """The base station's linear power gain at azimuths from -pi to pi, for equation (31).
+    pattern: Callable[[Quantity], Quantity] | None = None
+    """The base station's gain in dB at an array of azimuths, such as `Antenna.pattern`.
 
-    Clusters are weighted by their gain over that along the line of sight, which is the caller's.
+    Equation (31) weights each cluster by its gain over that along the line of sight, which is
+    left to the coupling loss.
     """
 
     @property
@@ -85,10 +86,8 @@ def field_gain(ends: LinkEnds, angle: Doubles) -> Doubles:
     """The square root of the base station's pattern at any angle."""
     if ends.pattern is None:
         return np.ones_like(angle)
-    gain = np.asarray(ends.pattern((angle + np.pi) % (2 * np.pi) - np.pi), float)
-    if gain.shape != angle.shape or not np.all((gain > 0) & (gain < np.inf)):
-        raise ValueError("pattern must return a positive, linear power gain for each azimuth")
-    return np.sqrt(gain)
+    gain = ends.pattern(Q((angle + np.pi) % (2 * np.pi) - np.pi, "rad"))
+    return np.asarray(10 ** (magnitude("the gain of pattern", gain, "dB") / 20))
 
 
 def chunk_size(floats_each: int) -> int:
@@ -102,6 +101,8 @@ class Stage:
 
     groups: Ints
     matrix: Floats
+    """[entry, n, n, 2 (re, im), tap], where one tap stands for all."""
+    triangular: bool
     entry: Ints | None = None
     """The matrix of each link, where links differ."""
 
@@ -112,7 +113,8 @@ def _stage(
     """`matrix` is [entry, tap, n, n]."""
     groups = np.moveaxis(numbers, axes, range(-len(axes), 0)).reshape(-1, matrix.shape[-1])
     parts = np.stack([matrix.real, matrix.imag], dtype=np.float32).transpose(1, 3, 4, 0, 2)
-    return Stage(np.ascontiguousarray(groups), np.ascontiguousarray(parts), entry)
+    triangular = not np.triu(matrix, 1).any()
+    return Stage(np.ascontiguousarray(groups), np.ascontiguousarray(parts), triangular, entry)
 
 
 def _root(correlation: NDArray[np.inexact]) -> NDArray[np.inexact]:
@@ -184,16 +186,45 @@ def port_stages(ends: LinkEnds) -> list[Stage]:
 
 
 def apply_stages(
-    stages: list[Stage], links: Ints, source: Floats, rows: Ints | None = None
+    stages: list[Stage],
+    links: Ints,
+    source: Floats,
+    rows: Ints | None = None,
+    out: Floats | None = None,
 ) -> Floats:
     """The channels source[rows], or all of `source`, which are those of `links`, once mixed."""
+    if not stages:
+        return source if rows is None else np.take(source, rows, axis=0, out=out, mode="clip")
     for stage in stages:
         entry = np.zeros(len(links), np.int32) if stage.entry is None else stage.entry[links]
         rows = np.arange(len(links), dtype=np.int32) if rows is None else rows
-        out = np.empty((len(links), *source.shape[1:]), np.float32)
-        _kernels.mix(source, rows, stage.groups, stage.matrix, entry, out)
-        source, rows = out, None
-    return source if rows is None else source[rows]
+        mixed = out if stage is stages[-1] else None
+        if mixed is None:
+            mixed = np.empty((len(links), *source.shape[1:]), np.float32)
+        _kernels.mix(source, rows, stage.groups, stage.matrix, stage.triangular, entry, mixed)
+        source, rows = mixed, None
+    return source
+
+
+def power_terms(stage: Stage, h: Floats) -> tuple[Floats, Floats]:
+    """The mean power of `h` after a stage with one matrix for all taps, as a weighted sum.
+
+    |M h|^2 is linear in the products of the elements of h. Returns those products, [row, term,
+    tone], and each matrix's weights, [entry, term].
+    """
+    n = stage.groups.shape[1]
+    matrix = stage.matrix[..., 0, 0] + 1j * stage.matrix[..., 1, 0]
+    form = matrix.conj().mT @ matrix / h.shape[1]
+    terms = np.zeros((len(h), n, n, h.shape[3]), np.float32)
+    for group in stage.groups:
+        for i, j in np.ndindex(n, n):
+            x, y = h[:, group[i]], h[:, group[j]]
+            if i <= j:
+                terms[:, i, j] += x[:, 0] * y[:, 0] + x[:, 1] * y[:, 1]
+            else:
+                terms[:, i, j] += x[:, 1] * y[:, 0] - x[:, 0] * y[:, 1]
+    weights = np.where(np.tri(n, k=-1, dtype=bool), form.imag, form.real) * (2 - np.eye(n))
+    return terms.reshape(len(h), n * n, -1), weights.reshape(-1, n * n).astype(np.float32)
 
 
 def tone_matrix(profile: Profile, frequencies: Doubles) -> Floats:
@@ -204,6 +235,6 @@ def tone_matrix(profile: Profile, frequencies: Doubles) -> Floats:
 
 
 def to_tones(taps: Floats, matrix: Floats, out: Floats) -> None:
-    """Fill the contiguous `out` with the frequency response of `taps`."""
-    inner, outer = 2 * matrix.shape[1], 2 * matrix.shape[3]
+    """Fill the contiguous `out` with the frequency response of `taps`, in the matrix's order."""
+    inner, outer = 2 * matrix.shape[1], matrix[0, 0].size
     np.matmul(taps.reshape(-1, inner), matrix.reshape(inner, outer), out=out.reshape(-1, outer))

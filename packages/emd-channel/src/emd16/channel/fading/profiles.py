@@ -2,17 +2,16 @@
 
 import csv
 import dataclasses
-import difflib
 import functools
 from importlib import resources
 from typing import Any
 
 import numpy as np
-import pint
 import xarray as xr
 from numpy.typing import NDArray
 
-from emd16.channel.fading._inputs import Q, scalar, vector
+from emd16.channel._arguments import Q, Quantity, choice, scalar
+from emd16.channel.fading._inputs import vector
 
 _APPENDIX_B_LEAKAGE = 10**-0.8
 
@@ -55,17 +54,17 @@ class Profile:
         """The same taps with uncorrelated antennas at both ends (section 3.2.9)."""
         return dataclasses.replace(self, aod=None, aoa=None, asd=0.0, asa=0.0)
 
-    def case2(self, angle_spread: pint.Quantity) -> "Profile":
+    def case2(self, angle_spread: Quantity) -> "Profile":
         """The same taps, all leaving along the line of sight with this rms spread (3.2.9).
 
         The mobile's antennas are uncorrelated.
         """
-        spread = scalar(angle_spread, "rad", "angle_spread", at_least=0)
+        spread = scalar("angle_spread", angle_spread, "rad", ge=0)
         return dataclasses.replace(self.case1(), aod=np.zeros_like(self.delay), asd=spread)
 
-    def with_xpr(self, xpr: pint.Quantity) -> "Profile":
+    def with_xpr(self, xpr: Quantity) -> "Profile":
         """The same taps with another cross-polarisation ratio, in dB (appendix B)."""
-        return dataclasses.replace(self, leakage=10 ** (-scalar(xpr, "dB", "xpr") / 10))
+        return dataclasses.replace(self, leakage=10 ** (-scalar("xpr", xpr, "dB") / 10))
 
     def to_dataset(self) -> xr.Dataset:
         """`delay`, `power` and `direct` over `tap`, with the angles and spreads that it has."""
@@ -91,26 +90,18 @@ def get_profile(name: str | Profile) -> Profile:
     """The profile of this name, in any case. A `Profile` is returned as it is."""
     if isinstance(name, Profile):
         return name
-    if not isinstance(name, str):
-        raise TypeError(f"a profile is a name or a Profile, got {name!r}")
-    known = _catalogue()
-    if name.lower() not in known:
-        nearest = difflib.get_close_matches(name.lower(), known, n=1, cutoff=0)[0]
-        raise ValueError(
-            f"unknown profile {name!r}; did you mean {nearest!r}? Choose from {', '.join(known)}"
-        )
-    return known[name.lower()]
+    return _catalogue()[choice("profile", name, _catalogue())]
 
 
 def custom_profile(
-    delay: pint.Quantity,
-    power: pint.Quantity,
+    delay: Quantity,
+    power: Quantity,
     *,
-    k_factor: pint.Quantity | None = None,
-    aod: pint.Quantity | None = None,
-    asd: pint.Quantity | None = None,
-    aoa: pint.Quantity | None = None,
-    asa: pint.Quantity | None = None,
+    k_factor: Quantity | None = None,
+    aod: Quantity | None = None,
+    asd: Quantity | None = None,
+    aoa: Quantity | None = None,
+    asa: Quantity | None = None,
 ) -> Profile:
     """A delay line of your own.
 
@@ -126,17 +117,17 @@ def custom_profile(
     aoa, asa : Quantity [angle], optional
         The same at the mobile.
     """
-    delays = vector(delay, "s", "delay", at_least=0)
+    delays = vector("delay", delay, "s", ge=0)
 
-    def for_each_tap(values: pint.Quantity, unit: str, name: str) -> NDArray[np.float64]:
-        numbers = vector(values, unit, name)
+    def for_each_tap(values: Quantity, unit: str, name: str) -> NDArray[np.float64]:
+        numbers = vector(name, values, unit)
         if len(numbers) != len(delays):
             raise ValueError(f"{name} needs {len(delays)} values, as delay has; got {len(numbers)}")
         return numbers
 
     levels = for_each_tap(power, "dB", "power")
     shares = 10 ** ((levels - levels.max()) / 10)
-    k = 0.0 if k_factor is None else 10 ** (scalar(k_factor, "dB", "k_factor") / 10)
+    k = 0.0 if k_factor is None else 10 ** (scalar("k_factor", k_factor, "dB") / 10)
     direct = np.zeros_like(shares)
     direct[0] = k / (k + 1)
     angles: dict[str, Any] = {}
@@ -148,7 +139,7 @@ def custom_profile(
             raise ValueError(f"give both {mean_name} and {spread_name}, or neither")
         if mean is not None:
             angles[mean_name] = for_each_tap(mean, "rad", mean_name)
-            angles[spread_name] = scalar(spread, "rad", spread_name, at_least=0)
+            angles[spread_name] = scalar(spread_name, spread, "rad", ge=0)
     scattered = shares / shares.sum() / (k + 1)
     whole = np.zeros(len(delays), np.int64)
     return Profile("custom", delays, scattered + direct, direct, whole, **angles)

@@ -4,11 +4,10 @@ import dataclasses
 import numbers
 
 import numpy as np
-import pint
 import xarray as xr
 from numpy.typing import NDArray
 
-from emd16.channel.fading._inputs import choice, count, scalar
+from emd16.channel._arguments import Quantity, choice, count, scalar
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,12 +33,12 @@ class AntennaArray:
     antennas: int
     spacing: float
     polarisation: str = "vertical"
-    gain_imbalance: pint.Quantity | None = None
-    coupling: pint.Quantity | None = None
+    gain_imbalance: Quantity | None = None
+    coupling: Quantity | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "antennas", count(self.antennas, "antennas"))
-        polarisation = choice(self.polarisation, ("vertical", "cross"), "polarisation")
+        object.__setattr__(self, "antennas", count("antennas", self.antennas))
+        polarisation = choice("polarisation", self.polarisation, ("vertical", "cross"))
         object.__setattr__(self, "polarisation", polarisation)
         if not (isinstance(self.spacing, numbers.Real) and 0 < float(self.spacing) < np.inf):
             raise ValueError(
@@ -66,9 +65,9 @@ def port_matrix(array: AntennaArray) -> NDArray[np.float64] | None:
         return None
     a, c = 1.0, 0.0
     if array.gain_imbalance is not None:
-        a = 10 ** (scalar(array.gain_imbalance, "dB", "gain_imbalance") / 10)
+        a = 10 ** (scalar("gain_imbalance", array.gain_imbalance, "dB") / 10)
     if array.coupling is not None:
-        c = 10 ** (scalar(array.coupling, "dB", "coupling") / 10)
+        c = 10 ** (scalar("coupling", array.coupling, "dB") / 10)
     if c > 1:
         raise ValueError(f"coupling must be at most 0 dB, got {array.coupling}")
     return np.asarray(np.sqrt(np.array([[1, c], [c, 1]]) / (c + 1)) @ np.diag([1, np.sqrt(a)]))
@@ -109,7 +108,7 @@ def laplacian_correlation(
 
 
 def spatial_correlation(
-    antennas: int, *, spacing: float, angle: pint.Quantity, angle_spread: pint.Quantity
+    antennas: int, *, spacing: float, angle: Quantity, angle_spread: Quantity
 ) -> xr.DataArray:
     """The correlation E[h_p h_q*] across a linear array, EMD equations (27) and (28).
 
@@ -127,7 +126,7 @@ def spatial_correlation(
     DataArray, complex, (p, q)
     """
     array = AntennaArray(antennas, spacing)
-    mean = np.array(scalar(angle, "rad", "angle"))
-    spread = scalar(angle_spread, "rad", "angle_spread", at_least=0)
+    mean = np.array(scalar("angle", angle, "rad"))
+    spread = scalar("angle_spread", angle_spread, "rad", ge=0)
     matrix = laplacian_correlation(array.antennas, array.spacing, mean, spread)
     return xr.DataArray(matrix, dims=("p", "q"), name="correlation", attrs={"units": "1"})

@@ -4,20 +4,21 @@ Nothing here checks a frame's arguments. A result is valid until the same method
 and is not to be written to.
 """
 
+import functools
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
+from emd16.channel._arguments import Seed, choice
+from emd16.channel._draws import branch
 from emd16.channel.fading import _kernels, shared
-from emd16.channel.fading._inputs import choice
 from emd16.channel.fading._kernels import Doubles, Floats, Ints
 from emd16.channel.fading.doppler import equal_power_bands
 from emd16.channel.fading.generators import (
-    SINUSOIDS,
     TapGenerator,
     constant_taps,
-    why_not_rays,
+    require_rays,
 )
 from emd16.channel.fading.links import (
     LinkEnds,
@@ -28,13 +29,17 @@ from emd16.channel.fading.links import (
     chunk_size,
     correlation_stages,
     port_stages,
+    power_terms,
     to_tones,
     tone_matrix,
 )
+from emd16.channel.fading.profiles import Profile
 from emd16.channel.fading.spatial import AntennaArray, port_matrix
 
+_FLAT_SINUSOIDS = 16
+
 Integers = NDArray[np.integer]
-# Fills its last argument with the responses [i, pair, 2, tone] of some links of a kind in a frame.
+# Fills its last argument with the responses, or the powers, of some links of a kind in a frame.
 _Filler = Callable[[int, Ints, Floats], None]
 
 
@@ -42,17 +47,16 @@ def choose_generator(
     generator: str, kinds: Sequence[LinkKind], ends: LinkEnds, frame_duration: float
 ) -> str:
     """Resolve "auto" to "shared" or "exact", and refuse a generator that cannot make `kinds`."""
-    generator = choice(generator, ("auto", "shared", "exact", "rays"), "generator")
-    reason = None
-    if generator in ("auto", "shared"):
-        reason = shared.why_not_shared(kinds, ends.pairs, frame_duration)
-    elif generator == "rays":
-        reason = next(filter(None, map(why_not_rays, kinds)), None)
-    if generator == "auto":
-        return "exact" if reason else "shared"
-    if reason:
-        raise ValueError(f"generator {generator!r} cannot be used: {reason}; use 'exact'")
-    return generator
+    generator = choice("generator", generator, ("auto", "shared", "exact", "rays"))
+    if generator == "rays":
+        for kind in kinds:
+            require_rays(kind)
+    if generator in ("exact", "rays"):
+        return generator
+    reason = shared.why_not_shared(kinds, ends.pairs, frame_duration)
+    if reason and generator == "shared":
+        raise ValueError(f"generator 'shared' cannot be used: {reason}; use 'exact' or 'auto'")
+    return "exact" if reason else "shared"
 
 
 class _Scratch:
@@ -65,11 +69,6 @@ class _Scratch:
         if rows > len(self._array):
             self._array = np.empty((rows + rows // 8, *self._array.shape[1:]), np.float32)
         return self._array[:rows]
-
-
-def _child(seed: np.random.SeedSequence, *key: int) -> np.random.SeedSequence:
-    """Like `spawn`, but it leaves the caller's seed as it was."""
-    return np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, *key))
 
 
 def _check_layout(kinds: Sequence[LinkKind], kind: Integers, serving: Integers, n: int) -> None:
@@ -98,8 +97,10 @@ class LinkFading:
         The line of sight in radians from the sector's boresight.
     serving : int[user]
         Links that meet in one scheduler read a shared process far apart.
-    orientation : float[user, sector], optional
-        The line of sight in radians from the broadside of the user's array; random by default.
+    bearing : float[sector], optional
+        Each sector's boresight in radians; 0 by default.
+    broadside : float[user], optional
+        Where each user's array faces, on the same compass; random by default (3.2.8, step 1).
     generator : {"auto", "shared", "exact", "rays"}
         "auto" is "shared" where every kind allows it, and otherwise "exact".
     """
@@ -114,14 +115,13 @@ class LinkFading:
         *,
         azimuth: Doubles,
         serving: Integers,
-        seed: np.random.SeedSequence,
-        orientation: Doubles | None = None,
+        seed: Seed,
+        bearing: Doubles | None = None,
+        broadside: Doubles | None = None,
         generator: str = "auto",
     ) -> None:
-        if orientation is None:
-            orientation = np.random.default_rng(_child(seed, 0)).random(kind.shape) * 2 * np.pi
-        if kind.ndim != 2 or not kind.shape == azimuth.shape == orientation.shape:
-            raise ValueError("kind, azimuth and orientation must all be [user, sector]")
+        if kind.ndim != 2 or kind.shape != azimuth.shape:
+            raise ValueError("kind and azimuth must both be [user, sector]")
         _check_layout(kinds, kind, serving, kind.shape[1])
         self.generator = choose_generator(generator, kinds, ends, frame_duration)
         self._kind = kind.astype(np.int32).ravel()
@@ -129,12 +129,20 @@ class LinkFading:
         self._pair_shape = (ends.pairs, 2, len(frequencies))
         self._responses, self._powers = _Scratch(*self._pair_shape), _Scratch(len(frequencies))
         self._working = _Scratch(*self._pair_shape)
+        self._power_fillers: dict[int, _Filler] = {}
         self._tables: tuple[Floats, Floats] | None = None
         widest = max(len(frequencies), *(len(k.profile.delay) for k in kinds))
         self._at_once = chunk_size(2 * ends.pairs * widest)
 
+        if broadside is None:
+            broadside = np.random.default_rng(branch(seed, "broadside")).uniform(
+                0, 2 * np.pi, len(kind)
+            )
+
+        @functools.cache
         def directions() -> tuple[Ints, Ints]:
-            return angle_steps(azimuth.ravel()), angle_steps(orientation.ravel())
+            back = azimuth + (np.pi if bearing is None else bearing + np.pi)
+            return angle_steps(azimuth).ravel(), angle_steps(back - broadside[:, None]).ravel()
 
         matrices = [tone_matrix(k.profile, frequencies) for k in kinds]
         if self.generator == "shared":
@@ -142,23 +150,22 @@ class LinkFading:
                 kinds, ends, matrices, frame_duration, serving.astype(np.int32), directions, seed
             )
         else:
-            steps, rays = directions(), self.generator == "rays"
-            self._fillers = [
-                _independent(
-                    TapGenerator(k, ends, *steps, _child(seed, 1), rays=rays),
-                    matrix,
-                    frame_duration,
-                )
-                for k, matrix in zip(kinds, matrices, strict=True)
-            ]
+            self._fillers = []
+            made: dict[Profile, TapGenerator] = {}
+            for k, matrix in zip(kinds, matrices, strict=True):
+                if k.profile not in made:
+                    made[k.profile] = TapGenerator(
+                        k, ends, *directions(), branch(seed, "links"), rays=self.generator == "rays"
+                    )
+                self._fillers.append(_independent(made[k.profile].like(k), matrix, frame_duration))
 
     def response(self, frame: int, links: Ints) -> tuple[Floats, Ints]:
         """`h[row, rx, tx, 2 (re, im), tone]` and `rows`: links[i] has the channel h[rows[i]]."""
         if self._tables is not None:
             return self._tables[0], _kernels.ring_rows(self._readers, frame, links)
         h, rows = self._responses.take(len(links)), np.empty(len(links), np.int32)
-        for fill, some, part in self._by_kind(links, rows):
-            fill(frame, some, h[part])
+        for kind, some, part in self._by_kind(links, rows):
+            self._fillers[kind](frame, some, h[part])
         return h.reshape(-1, *self._shape), rows
 
     def power(self, frame: int, links: Ints) -> tuple[Floats, Ints]:
@@ -166,21 +173,24 @@ class LinkFading:
         if self._tables is not None:
             return self._tables[1], _kernels.ring_rows(self._readers, frame, links)
         power, rows = self._powers.take(len(links)), np.empty(len(links), np.int32)
-        for fill, some, part in self._by_kind(links, rows):
-            h = self._working.take(len(some))
-            fill(frame, some, h)
-            _kernels.mean_power(h, power[part])
+        for kind, some, part in self._by_kind(links, rows):
+            if kind in self._power_fillers:
+                self._power_fillers[kind](frame, some, power[part])
+            else:
+                h = self._working.take(len(some))
+                self._fillers[kind](frame, some, h)
+                _kernels.mean_power(h, power[part])
         return power, rows
 
-    def _by_kind(self, links: Ints, rows: Ints) -> Iterator[tuple[_Filler, Ints, slice]]:
+    def _by_kind(self, links: Ints, rows: Ints) -> Iterator[tuple[int, Ints, slice]]:
         """Chunks of links of one kind, with the rows that they get, which are noted in `rows`."""
         kind, done = self._kind[links], 0
-        for number, fill in enumerate(self._fillers):
+        for number in range(len(self._fillers)):
             chosen = np.flatnonzero(kind == number)
             rows[chosen] = np.arange(done, done + len(chosen))
             for start in range(0, len(chosen), self._at_once):
                 some = links[chosen[start : start + self._at_once]]
-                yield fill, some, slice(done, done + len(some))
+                yield number, some, slice(done, done + len(some))
                 done += len(some)
 
     def _share(
@@ -191,10 +201,10 @@ class LinkFading:
         frame_duration: float,
         serving: Ints,
         directions: Callable[[], tuple[Ints, Ints]],
-        seed: np.random.SeedSequence,
+        seed: Seed,
     ) -> list[_Filler]:
         """Make the shared processes: as tones if those fit the table, and otherwise as taps."""
-        rng = np.random.default_rng(_child(seed, 2))
+        rng = np.random.default_rng(branch(seed, "shared"))
         kind = self._kind.reshape(len(serving), -1)
         served = kind[np.arange(len(serving)), serving]
         tap_bytes = 8 * ends.pairs * max(len(k.profile.delay) for k in kinds)
@@ -228,6 +238,10 @@ class LinkFading:
             if as_tones:
                 to_tones(taps, matrix, table[rows])
                 fillers.append(_from_tones(table, readers, stages))
+                if len(stages) == 1 and stages[0].groups.shape[1] == 2:  # as in Case 2
+                    self._power_fillers[number] = _from_power_terms(
+                        table[rows], rows.start, readers, stages[0]
+                    )
             else:
                 fillers.append(_from_taps(taps, rows.start, readers, stages, matrix))
         if as_tones and not mixed:
@@ -246,7 +260,19 @@ def _independent(generator: TapGenerator, matrix: Floats, frame_duration: float)
 
 def _from_tones(table: Floats, readers: Ints, stages: list[Stage]) -> _Filler:
     def fill(frame: int, links: Ints, out: Floats) -> None:
-        out[:] = apply_stages(stages, links, table, _kernels.ring_rows(readers, frame, links))
+        apply_stages(stages, links, table, _kernels.ring_rows(readers, frame, links), out)
+
+    return fill
+
+
+def _from_power_terms(h: Floats, first_row: int, readers: Ints, stage: Stage) -> _Filler:
+    terms, weights = power_terms(stage, h)
+    entry = stage.entry
+    assert entry is not None
+
+    def fill(frame: int, links: Ints, out: Floats) -> None:
+        rows = _kernels.ring_rows(readers, frame, links) - np.int32(first_row)
+        _kernels.weigh_rows(terms, rows, weights, entry[links], out)
 
     return fill
 
@@ -276,7 +302,7 @@ class FlatFading:
         frame_duration: float,
         *,
         serving: Integers,
-        seed: np.random.SeedSequence,
+        seed: Seed,
         generator: str = "exact",
         receiver: AntennaArray | None = None,
     ) -> None:
@@ -287,9 +313,9 @@ class FlatFading:
         self._frame_duration, self._sectors = frame_duration, sectors
         self._out = _Scratch(sectors)
         self._table: Floats | None = None
-        rng = np.random.default_rng(seed)
+        rng = np.random.default_rng(branch(seed, "flat"))
         self._key = rng.integers(2**64, dtype=np.uint64)
-        if choice(generator, ("shared", "exact", "rays"), "generator") == "shared":
+        if choice("generator", generator, ("shared", "exact", "rays")) == "shared":
             self._share(serving.astype(np.int32), rng)
 
     def power(self, frame: int, users: Ints) -> Floats:
@@ -308,7 +334,7 @@ class FlatFading:
             h = np.empty((len(chosen), 1, 2, self._sectors), np.float32)
             keys = _kernels.link_keys(self._key, users[chosen])
             cycles = np.full(len(chosen), frame * self._frame_duration * k.doppler)
-            bands = equal_power_bands(k.spectrum, SINUSOIDS)
+            bands = equal_power_bands(k.spectrum, _FLAT_SINUSOIDS)
             _kernels.sum_sinusoids(keys, cycles, bands, rms, h)
             out[chosen] = h[:, 0, 0] ** 2 + h[:, 0, 1] ** 2
         return out

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from emd16.sysim.settings.defaults import unset_by
 from emd16.sysim.settings.fields import ANY_CASE, AS_TEXT, Quantity, Section, quantity, suggestion
 
 # Listed here so that reading a scenario need not import the channel package.
@@ -130,8 +131,8 @@ class FadingSettings(Section):
     correlation: Annotated[Literal["auto", "case1", "case2"], ANY_CASE] = "auto"
     """Between antennas. "case1": none. "case2": at the base station only, about the line of sight.
     "auto": from a profile's own angles where it has them (the CDL tables), and otherwise Case 1."""
-    angle_spread: _Spread | None = None
-    """The rms spread at the base station in Case 2; 3 degrees if not given."""
+    angle_spread: Annotated[_Spread | None, unset_by("default")] = None
+    """The rms spread at the base station in Case 2; unset or "default", 3 degrees."""
     xpr: _Level | None = None
     """For cross-polarised antennas: the cross-polarisation ratio. If not given, the profile's own,
     or 8 dB where it has none (appendix B)."""
@@ -150,5 +151,8 @@ class FadingSettings(Section):
         if abs(total - 1) > 1e-6:
             raise ValueError(f"the shares of mix must add to 1, got {total:g}")
         if self.angle_spread is not None and self.correlation != "case2":
-            raise ValueError(f"angle_spread needs correlation 'case2', got {self.correlation!r}")
+            raise ValueError(
+                f"angle_spread needs correlation 'case2', got {self.correlation!r};"
+                " 'default' unsets it"
+            )
         return self
