@@ -18,6 +18,7 @@ from .shadowing import ShadowingField
 _CARRIER = Q(2.5, "GHz")
 _MIN_DISTANCE = Q(35, "m")
 _LINKS_AT_ONCE = 2**15  # keeps the temporary arrays in the processor's cache
+_MOST_LINKS = 5 * 10**7  # a few gigabytes
 _MOST_LOSS = 500.0  # dB; hundreds of walls would otherwise round a gain to zero
 
 
@@ -160,6 +161,7 @@ class Network:
         losses, less the antenna gains. There are also `distance`, `azimuth` and `los`.
         """
         metres = points(position)
+        check_size("the number of positions", len(metres), links_each=self.layout.sectors)
         budget = self._budget(metres, np.arange(len(metres)))
         units = {"distance": "m", "los": "", "azimuth": "rad"}
         variables = {
@@ -249,3 +251,10 @@ class Network:
     def _extremes(self) -> Paths:
         distance = np.array([self.min_distance, self.layout.reach])
         return Paths(distance, self.propagation.carrier, self.bs.height, self.ms.height)
+
+
+def check_size(name: str, number: int, *, links_each: int) -> None:
+    """Refuse more links than fit in memory, before any work."""
+    if number * links_each > _MOST_LINKS:
+        most = _MOST_LINKS // links_each
+        raise ValueError(f"{name} must be at most {most} to fit in memory, got {number}")

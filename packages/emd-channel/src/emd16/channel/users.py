@@ -7,11 +7,10 @@ from numpy.typing import NDArray
 
 from ._arguments import Array, Q, Quantity, Seed, count, magnitude, scalar
 from ._draws import branch
-from .network import Links, Network
+from .network import Links, Network, check_size
 
 _NO_MARGIN = Q(0, "dB")
 _NOISE_DENSITY = -174.0  # dBm/Hz
-_MOST_LINKS = 10**8  # about 2.5 GB
 _LEAST_SHARE = 0.01  # of an even share of the area; a sector with less is given up
 
 
@@ -37,9 +36,7 @@ def drop_users(
     """
     layout, wanted = network.layout, count("users_per_sector", users_per_sector)
     least_ratio = 10 ** (-scalar("margin", margin, "dB", ge=0) / 10) * (1 - 1e-12)
-    if wanted * layout.sectors**2 > _MOST_LINKS:
-        most = _MOST_LINKS // layout.sectors**2
-        raise ValueError(f"users_per_sector must be at most {most} to fit in memory, got {wanted}")
+    check_size("users_per_sector", wanted, links_each=layout.sectors**2)
     if network.min_distance >= layout.site_distance / 2:
         raise ValueError(
             f"min_distance, {network.min_distance:g} m, must be less than half of "

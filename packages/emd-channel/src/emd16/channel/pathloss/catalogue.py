@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from .._arguments import choice
-from . import feeder, indoor, m2135, macro, micro
+from . import feeder, imt_advanced, indoor, macro, micro
 from .model import Model
 
 _MODELS: dict[str, Callable[[], Model]] = {
@@ -22,10 +22,10 @@ _MODELS: dict[str, Callable[[], Model]] = {
     "outdoor-to-indoor": indoor.OutdoorToIndoor,
     "type-d": feeder.TypeD,
     "free-space": feeder.FreeSpace,
-    "m2135-uma": m2135.UMa,
-    "m2135-umi": m2135.UMi,
-    "m2135-sma": m2135.SMa,
-    "m2135-rma": m2135.RMa,
+    "m2135-uma": imt_advanced.UMa,
+    "m2135-umi": imt_advanced.UMi,
+    "m2135-sma": imt_advanced.SMa,
+    "m2135-rma": imt_advanced.RMa,
 }
 
 MODELS = tuple(_MODELS)

@@ -225,7 +225,7 @@ def winner_b1(
     return Q(micro.b1_nlos(paths.distance, magnitude("across", across, "m", gt=0), paths), "dB")
 
 
-def m2135_loss(
+def m2135(
     scenario: str,
     distance: Quantity,
     *,
@@ -256,6 +256,7 @@ def los_probability(model: str, distance: Quantity) -> Array:
 def warn_outside_range(model: Model, phrases: Sequence[str], stacklevel: int) -> None:
     """One warning for all the ranges that were left, if any."""
     if phrases:
+        model = model.macro if isinstance(model, feeder.BelowRoofFeeder) else model
         message = f"the {name_of(model)} path loss is extrapolated: it holds for "
         warnings.warn(message + "; ".join(phrases), RangeWarning, stacklevel=stacklevel + 1)
 

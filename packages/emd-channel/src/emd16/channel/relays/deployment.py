@@ -11,7 +11,7 @@ from .._draws import branch
 from ..antenna import Antenna, signed_angle
 from ..layout import Layout, hexagonal_layout
 from ..manhattan import ManhattanLayout, manhattan_layout
-from ..network import Links, Network, Propagation
+from ..network import Links, Network, Propagation, check_size
 from ..pathloss.functions import warn_outside_range
 from ..pathloss.model import Paths
 from ..users import Users, drop_users
@@ -127,6 +127,10 @@ def deploy(
     if relays > _MOST_RELAYS:
         raise ValueError(f"relays_per_sector must be at most {_MOST_RELAYS}, got {relays}")
     cells = cells or _default_cells(kind, relays, seed)
+    links_each = cells.layout.sectors**2 * (1 + relays)
+    check_size(
+        "users_per_sector", count("users_per_sector", users_per_sector), links_each=links_each
+    )
     places = _places(kind, cells.layout, relays, distance, angle)
     environment = describe(cells.propagation, access_model, relay_model)
     environment = replace(
