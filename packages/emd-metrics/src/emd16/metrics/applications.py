@@ -1,13 +1,31 @@
 """Which application each user runs, and the data rate that best-effort users see."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 import xarray as xr
 
-from emd16.metrics.dataset import has, labelled, variable
+from emd16.metrics.dataset import Flags, has, labelled, variable
 
 FULL_BUFFER = "full-buffer"
 CALL_MODELS = ("http", "ftp", "email")
 """Best-effort models whose users are judged by their packet calls."""
+
+
+class DelayRule(NamedTuple):
+    """A user is in outage if over `share` of its packets are lost or later than `bound` seconds."""
+
+    share: float
+    bound: float
+
+
+DELAY_RULES = {
+    "voip": DelayRule(0.02, 0.050),  # EMD 10.3
+    "nrtv": DelayRule(0.02, 5.0),  # EMD 10.4
+    "video-trace": DelayRule(0.02, 5.0),  # EMD appendix L
+    "gaming": DelayRule(0.10, 0.050),  # EMD 10.6
+}
 
 
 def traffic_models(data: xr.Dataset) -> xr.DataArray:
@@ -19,10 +37,11 @@ def traffic_models(data: xr.Dataset) -> xr.DataArray:
 
 
 def call_rates(data: xr.Dataset) -> xr.DataArray:
-    """Each user's mean packet-call throughput in bit/s; NaN for a user without calls."""
+    """Each best-effort user's mean packet-call throughput in bit/s; NaN without calls."""
     if not has(data, "call_throughput", "calls"):
         return xr.DataArray(np.nan)
-    return labelled(data, "call_throughput", "bit/s").where(labelled(data, "calls") > 0)
+    calling = (labelled(data, "calls") > 0) & ~traffic_models(data).isin(list(DELAY_RULES))
+    return labelled(data, "call_throughput", "bit/s").where(calling)
 
 
 def best_effort_rates(data: xr.Dataset) -> xr.DataArray:
@@ -32,9 +51,7 @@ def best_effort_rates(data: xr.Dataset) -> xr.DataArray:
     applications, whose rate is set by their source, get NaN.
     """
     models = traffic_models(data)
-    rates = labelled(data, "throughput", "bit/s").where(
-        models == FULL_BUFFER, call_rates(data).where(models.isin([*CALL_MODELS, "packets"]))
-    )
+    rates = labelled(data, "throughput", "bit/s").where(models == FULL_BUFFER, call_rates(data))
     return rates.transpose(*variable(data, "throughput").dims)
 
 
@@ -42,3 +59,14 @@ def user_rates(data: xr.Dataset) -> xr.DataArray:
     """The best-effort users' rates in bit/s or, if there are none, all users' throughput."""
     rates = best_effort_rates(data)
     return rates if rates.notnull().any() else labelled(data, "throughput", "bit/s")
+
+
+def user_classes(direction: str, data: xr.Dataset) -> Iterator[tuple[str, Flags]]:
+    """A metric's prefix and its users as (drop, user): everyone, then each traffic model."""
+    shape = data.sizes["drop_id"], data.sizes["user"]
+    yield direction, np.ones(shape, bool)
+    if has(data, "traffic_model"):
+        named = traffic_models(data).transpose("drop_id", "user", missing_dims="ignore")
+        models = np.broadcast_to(named.values, shape)
+        for model in np.unique(models):
+            yield f"{direction}.{model}", models == model

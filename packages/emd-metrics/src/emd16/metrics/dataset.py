@@ -87,3 +87,8 @@ def directions(results: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
         if name not in DIRECTIONS:
             raise ValueError(f"direction must be 'dl' or 'ul', got {str(name)!r}")
         yield str(name), results.isel(direction=index, missing_dims="ignore")
+
+
+def by_user(values: xr.DataArray) -> Floats:
+    """One direction's plain values as (drop, user)."""
+    return np.asarray(values.transpose("drop_id", "user").values, dtype=np.float64)

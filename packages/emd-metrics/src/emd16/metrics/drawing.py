@@ -20,7 +20,12 @@ def panels(count: int, *, columns: int = 3) -> tuple["Figure", list["Axes"]]:
 
     columns = 2 if count == 4 else min(count, columns)
     rows = -(-count // columns)
-    figure = Figure(figsize=(max(4.2 * columns, 5.6), 3.5 * rows), layout="constrained")
+    width, height = max(4.3 * columns, 6.0), 3.6 * rows + 0.3
+    figure = Figure(figsize=(width, height))
+    # Fixed margins: a layout engine would draw the figure twice.
+    figure.subplots_adjust(
+        0.85 / width, 0.55 / height, 1 - 0.2 / width, 1 - 0.35 / height, 0.3, 0.22
+    )
     axes = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
     for panel in axes:
         panel.grid(alpha=0.25)
@@ -39,7 +44,7 @@ def draw_cdf(axes: "Axes", values: NDArray[Any], **style: Any) -> None:
     axes.set(ylim=(0, 1), ylabel="CDF")
 
 
-def legend(axes: "Axes", location: str = "lower right") -> None:
+def legend(axes: "Axes", location: str = "lower right", columns: int = 1) -> None:
     """A legend, if anything drawn has a label."""
     if axes.get_legend_handles_labels()[0]:
-        axes.legend(loc=location, fontsize="small", frameon=False)  # type: ignore[call-overload]
+        axes.legend(loc=location, ncols=columns, fontsize="small", frameon=False)  # type: ignore[call-overload]

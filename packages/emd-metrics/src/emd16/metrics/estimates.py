@@ -71,19 +71,10 @@ def _share_interval(share: float, reach: float, trials: float) -> tuple[float, f
     return min(float(low), share), max(float(high), share)
 
 
-def quantile(ordered: Floats, percent: float, without: NDArray[np.intp] | None = None) -> float:
-    """NumPy's default percentile of sorted values, less those at the sorted indices `without`.
-
-    Infinite values are allowed, and no values give NaN.
-    """
-    skipped = np.empty(0, np.intp) if without is None else without
-    count = len(ordered) - len(skipped)
-    if count == 0:
-        return math.nan
-    rank = percent / 100 * (count - 1)
-    ranks = np.array([math.floor(rank), math.ceil(rank)])
-    shifts = np.searchsorted(skipped - np.arange(len(skipped)), ranks, side="right")
-    low, high = map(float, ordered[ranks + shifts])
+def _quantile(ordered: Floats, share: float) -> float:
+    """NumPy's default quantile of sorted values, which may be infinite."""
+    rank = share * (len(ordered) - 1)
+    low, high = float(ordered[math.floor(rank)]), float(ordered[math.ceil(rank)])
     return low if low == high else low + (high - low) * (rank - math.floor(rank))
 
 
@@ -163,12 +154,26 @@ class Sheet:
     def percentile(
         self, values: Floats, percent: float, unit: str, bounds: Bounds = POSITIVE
     ) -> Estimate:
-        """A percentile of all the values, of shape (drop, ...), that are not NaN."""
+        """A percentile of all the values, of shape (drop, ...), that are not NaN.
+
+        A plain jackknife of a percentile is erratic, and its intervals miss too often. So, after
+        Woodruff, it is applied to the share of values below, and scaled by the CDF's slope.
+        """
         ordered, group, groups = self._sorted(values)
-        places = np.argsort(group, kind="stable")
-        members = np.split(places, np.cumsum(np.bincount(group, minlength=groups))[:-1])
-        replicates = [quantile(ordered, percent, without) for without in members]
-        return Estimate(quantile(ordered, percent), unit, np.array(replicates), bounds)
+        if not len(ordered):
+            return Estimate(math.nan, unit, np.empty(0))
+        share = percent / 100
+        value = _quantile(ordered, share)
+        reach = 2 * math.sqrt(share * (1 - share) / len(ordered))
+        low, high = max(share - reach, 0), min(share + reach, 1)
+        width = _quantile(ordered, high) - _quantile(ordered, low)
+        if not math.isfinite(width):
+            return Estimate(value, unit, np.full(groups, np.inf), bounds)
+        # A soft step, or groups with equal counts below would give an interval of no width.
+        below = np.clip(0.5 + 8 * (value - ordered) / (width or 1), 0, 1)
+        cdf = self.ratio(np.bincount(group, below, groups), np.bincount(group, minlength=groups))
+        replicates = value - (cdf.replicates - cdf.value) * width / (high - low)
+        return Estimate(value, unit, replicates, bounds)
 
     def statistic(
         self, formula: Callable[[Floats], float], values: Floats, unit: str, bounds: Bounds

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from emd16.metrics.applications import best_effort_rates
-from emd16.metrics.dataset import DIRECTIONS, Flags, Floats, directions, has, read
+from emd16.metrics.dataset import DIRECTIONS, Flags, Floats, by_user, directions, has, read
 from emd16.metrics.estimates import SHARE, Sheet
 
 TABLE_45 = (0.1, 0.2, 0.5)
@@ -86,7 +86,7 @@ def contribute(results: xr.Dataset, sheet: Sheet) -> None:
 
 
 def _table_45(direction: str, data: xr.Dataset, sheet: Sheet) -> None:
-    rates = best_effort_rates(data).transpose("drop_id", "user").values
+    rates = by_user(best_effort_rates(data))
     if not np.any(rates > 0):
         sheet.leave_out(f"{direction}.fairness", "no best-effort user was served")
         return

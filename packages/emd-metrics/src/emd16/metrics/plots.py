@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from emd16.metrics import radio_figures
+from emd16.metrics import packet_figures, radio_figures
 from emd16.metrics.dataset import with_drops
 
 if TYPE_CHECKING:
@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 # Each topic's `figures(results)` gives those that the variables that are present allow.
 _TOPICS = (
     radio_figures,
-)  # fmt: skip
+    packet_figures,
+)
 
 
 def plot_results(results: xr.Dataset) -> dict[str, "Figure"]:

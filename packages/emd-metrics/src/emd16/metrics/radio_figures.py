@@ -107,6 +107,6 @@ def _mcs(axes: "Axes", results: xr.Dataset) -> None:
             left = left + share
     axes.set_yticks(places, results["mcs"].values, fontsize="small")
     axes.set_xlabel("First transmissions (%)")
-    axes.set_xlim(0, 1.35 * axes.get_xlim()[1])  # room for the legend
+    axes.set_ylim(-0.6, 1.2 * len(places))  # room for the legend
     axes.grid(False, axis="y")
-    legend(axes, "upper right")
+    legend(axes, "upper right", columns=2)

@@ -7,7 +7,7 @@ from typing import Any, NotRequired, TypedDict
 import numpy as np
 import xarray as xr
 
-from emd16.metrics import fairness, radio, throughput
+from emd16.metrics import delay, fairness, outage, radio, throughput
 from emd16.metrics.dataset import DIRECTIONS, with_drops
 from emd16.metrics.estimates import Entry, Estimate, Sheet
 
@@ -16,6 +16,8 @@ _TOPICS = (
     throughput,
     radio,
     fairness,
+    delay,
+    outage,
 )
 
 _HEADLINE_BY_DIRECTION = {
@@ -68,7 +70,7 @@ def notes(results: xr.Dataset) -> list[str]:
     lines = list(sheet.notes)
     if sheet.drops > 1:
         if bare := [name for name, e in sheet.estimates.items() if e.interval()[0] is None]:
-            lines.append(f"Too few drops have data for an interval of {', '.join(bare)}.")
+            lines.append(f"There is too little data for an interval of {', '.join(bare)}.")
     elif sheet.groups > 1:
         lines.append(
             f"With one drop, intervals are taken over its {sheet.groups} sites as if they were "

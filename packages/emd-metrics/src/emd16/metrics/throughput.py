@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from emd16.metrics.applications import call_rates, user_rates
-from emd16.metrics.dataset import directions, has, read
+from emd16.metrics.dataset import by_user, directions, has, read
 from emd16.metrics.estimates import POSITIVE, SHARE, Estimate, Sheet
 
 _EDGE_PERCENTILE = 5
@@ -39,16 +39,15 @@ def _estimates(data: xr.Dataset, sheet: Sheet) -> dict[str, Estimate]:
             if prefix != "tcp_" or totals.any():
                 found[f"{prefix}sector_throughput"] = sheet.ratio(totals, sectors, "bit/s")
     found["user_throughput"] = sheet.mean(throughput, "bit/s")
-    rates = user_rates(data).transpose("drop_id", "user").values
+    rates = by_user(user_rates(data))
     found["edge_throughput"] = sheet.percentile(rates, _EDGE_PERCENTILE, "bit/s")
     if (calls := call_rates(data)).notnull().any():
-        found["call_throughput"] = sheet.mean(calls.transpose("drop_id", "user").values, "bit/s")
+        found["call_throughput"] = sheet.mean(by_user(calls), "bit/s")
     if has(data, "bandwidth", "time_ratio"):
         band = _positive(data, "bandwidth", "Hz") * _positive(data, "time_ratio")  # equation (108)
-        for prefix, name in (("", "sector"), ("phy_", "phy_sector"), ("user_", "user"),
-                             ("edge_", "edge")):  # fmt: skip
+        for name in ("sector", "phy_sector", "user", "edge"):
             if rate := found.get(f"{name}_throughput"):
-                found[f"{prefix}spectral_efficiency"] = Estimate(
+                found[f"{name}_spectral_efficiency".replace("sector_", "")] = Estimate(
                     rate.value / band, "bit/s/Hz", rate.replicates / band, POSITIVE
                 )
     if has(data, "phy_throughput"):
