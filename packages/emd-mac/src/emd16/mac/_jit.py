@@ -7,11 +7,9 @@ import numba
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-# Enough freedom to vectorise sums, while infinities and NaN keep their meaning.
-_OPTIONS: dict[str, Any] = {
-    "fastmath": {"reassoc", "contract", "arcp", "nsz"},
-    "error_model": "numpy",
-}
+# No kernel here allocates, so none needs numba's reference counting, which would cost more than
+# the work wherever a tuple of arrays is handed to a helper.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 
 
 def kernel(function: _Function) -> _Function:
@@ -26,5 +24,5 @@ def kernel(function: _Function) -> _Function:
 
 
 def inline(function: _Function) -> _Function:
-    """Compile `function` into each kernel that calls it, which spares counting references."""
-    return cast(_Function, numba.njit(inline="always", **_OPTIONS)(function))
+    """Compile `function` into each kernel that calls it."""
+    return cast(_Function, numba.njit(forceinline=True, **_OPTIONS)(function))

@@ -1,0 +1,576 @@
+"""Turning priorities into bursts: formats, sizes and places (EMD 5.1, 7 and appendix F).
+
+In each sector retransmissions go first, then standing allocations, then new data by priority. In
+the uplink a second user may share a burst's slots (collaborative spatial multiplexing).
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from emd16.mac._checks import Array
+from emd16.mac._jit import inline, kernel
+from emd16.mac.candidates import Candidates
+from emd16.mac.formats import Formats
+from emd16.mac.queues import FULL_BUFFER_BYTES
+
+NOWHERE = -1
+_TURN_TAKEN = 1e-6
+# A standing allocation is signalled afresh once its format is this far from the right one.
+_STANDING_HYSTERESIS_DB = 3.0
+_STANDING_MISSES = 2
+
+STANDING = np.dtype(
+    [
+        ("frame", np.int64),  # its next occasion
+        ("slots", np.int32),  # 0 if there is none
+        ("format", np.int32),
+        ("band", np.int32),
+        ("period", np.int32),  # frames; 0 if the user never gets one
+    ],
+    align=True,
+)
+SECTOR = np.dtype(
+    [
+        ("room", np.float64),  # slots left
+        ("map_room", np.float64),  # slots left for entries in the map
+        ("bursts", np.int64),  # of all sectors so far
+        ("served", np.int64),  # places granted
+        ("gaps", np.int64),
+    ]
+)
+GAP = np.dtype([("first", np.int32), ("slots", np.int32), ("band", np.int32)])
+
+
+class Rules(NamedTuple):
+    """What stays the same from frame to frame."""
+
+    slots: int
+    slot_times: int
+    partition_slots: int
+    partitions: int
+    overhead_bytes: int  # of a burst that carries a fragment
+    group: int  # users among whom pairs are sought; 1 for no pairs
+    uplink: bool
+    synchronous: bool
+    adaptive: bool
+    takes_turns: bool
+    fairness_exponent: float
+    retention: float  # of the average after one partition: appendix F's 1 - 1/N_PF
+    window: float  # T_PF in seconds
+
+
+class Users(NamedTuple):
+    """Arrays over users. The first five are used up as bursts are granted."""
+
+    backlog: Array
+    processes: Array
+    subchannels: Array  # that the mobile's power covers
+    weight: Array  # (user, band): priority for new data
+    standing: Array
+    priority: Array  # (user, band)
+    average: Array
+    last_served: Array
+    map_cost: Array  # slots that an entry in the map takes
+    backoff: Array  # (user, 1 or format), dB
+    report_rows: Array
+    reports: Array  # (row, band, column), dB
+    rate: Array  # (user, band): bits a slot when alone
+
+
+class Pairs(NamedTuple):
+    """Arrays over (pair, member, band)."""
+
+    reports: Array  # with a last axis of columns, dB
+    worth: Array  # rate in this pair over rate alone
+
+
+class Frame(NamedTuple):
+    """All that the kernels below share."""
+
+    number: int
+    rules: Rules
+    formats: Formats
+    users: Users
+    candidates: Candidates
+    pairs: Pairs
+    last: Array  # each HARQ process's latest burst
+    sector: Array  # one SECTOR record, for the sector in hand
+    gaps: Array  # its runs of free slots
+    bursts: Array
+
+
+# Formats and sizes
+
+
+@inline
+def _slots_for(formats: Formats, format_: int, backlog: int, limit: int) -> int:
+    if backlog >= formats.size[format_, limit]:
+        return limit
+    step = formats.step[format_]
+    slots: int = int(np.ceil(backlog / (formats.rate[format_] * step) - 1e-9)) * step
+    return min(slots, limit)
+
+
+@inline
+def _margin(f: Frame, user: int, report: Array, format_: int, slots: int) -> Any:
+    backoff = f.users.backoff[user, min(format_, f.users.backoff.shape[1] - 1)]
+    return report[f.formats.column[format_]] - backoff - f.formats.threshold[format_, slots]
+
+
+@inline
+def _report(f: Frame, user: int, band: int) -> Any:
+    return f.users.reports[f.users.report_rows[user], band]
+
+
+@inline
+def _useless_bytes(f: Frame, user: int) -> int:
+    """The largest burst that carries none of this user's data."""
+    backlog: int = f.users.backlog[user]
+    return 0 if backlog == FULL_BUFFER_BYTES else min(f.rules.overhead_bytes, backlog - 1)
+
+
+@inline
+def _limit(f: Frame, user: int) -> int:
+    """The longest burst that this user's power covers."""
+    covered: int = f.users.subchannels[user] * f.rules.slot_times
+    return max(min(f.rules.partition_slots, covered), 0)
+
+
+@inline
+def _choose(f: Frame, user: int, report: Array, limit: int) -> tuple[int, int]:
+    """The fastest format that meets the target, or else the slowest of any use, and its slots."""
+    backlog = f.users.backlog[user] or FULL_BUFFER_BYTES
+    useless = _useless_bytes(f, user)
+    chosen = len(f.formats.rate) - 1
+    while True:
+        slots = _slots_for(f.formats, chosen, backlog, limit)
+        if chosen == 0 or _margin(f, user, report, chosen, slots) >= 0:
+            return chosen, slots
+        if f.formats.size[chosen - 1, limit] <= useless:
+            return chosen, slots
+        chosen -= 1
+
+
+@kernel
+def predict_rates(f: Frame, wanted_slots: Array) -> None:
+    """Write each candidate's rate in each band, and the slots of its first burst."""
+    f.users.rate.fill(0)
+    for user in f.candidates.users[: f.candidates.start[-1]]:
+        for band in range(f.users.rate.shape[1]):
+            format_, slots = _choose(f, user, _report(f, user, band), _limit(f, user))
+            f.users.rate[user, band] = 8 * f.formats.rate[format_]
+            wanted_slots[user] = slots if f.users.backlog[user] else 0
+
+
+@kernel
+def value_pairs(f: Frame) -> None:
+    """Write what each member of each pair would keep of its rate, padding apart."""
+    for pair in range(len(f.pairs.reports)):
+        one, other = f.candidates.pairs[pair, 0], f.candidates.pairs[pair, 1]
+        limit = min(_limit(f, one), _limit(f, other))
+        for band in range(f.users.rate.shape[1]):
+            first, first_slots = _choose(f, one, f.pairs.reports[pair, 0, band], limit)
+            second, second_slots = _choose(f, other, f.pairs.reports[pair, 1, band], limit)
+            scale = 8 / max(first_slots, second_slots, 1)
+            worth = f.pairs.worth[pair, :, band]
+            worth[0] = f.formats.rate[first] * first_slots * scale / f.users.rate[one, band]
+            worth[1] = f.formats.rate[second] * second_slots * scale / f.users.rate[other, band]
+
+
+# Places
+
+
+@inline
+def _open_sector(f: Frame, room: float, map_room: float) -> None:
+    sector, bands = f.sector[0], f.users.rate.shape[1]
+    sector.room, sector.map_room, sector.served, sector.gaps = room, map_room, 0, bands
+    for band, gap in enumerate(f.gaps[:bands]):
+        gap.slots = f.rules.slots // bands
+        gap.first, gap.band = band * gap.slots, band
+
+
+@inline
+def _find_gap(f: Frame, band: int, slots: int) -> Any:
+    """The band's first gap that holds these slots, or else its longest."""
+    longest = f.gaps[band]
+    for gap in f.gaps[: f.sector[0].gaps]:
+        if gap.band == band:
+            if gap.slots >= slots:
+                return gap
+            if gap.slots > longest.slots:
+                longest = gap
+    return longest
+
+
+@inline
+def _take_from(gap: Any, slots: int) -> int:
+    first: int = gap.first
+    gap.first += slots
+    gap.slots -= slots
+    return first
+
+
+@inline
+def _take_exactly(f: Frame, first: int, slots: int) -> bool:
+    sector = f.sector[0]
+    for gap in f.gaps[: sector.gaps]:
+        if gap.first <= first and first + slots <= gap.first + gap.slots:
+            rest = f.gaps[sector.gaps]
+            rest.first, rest.band = first + slots, gap.band
+            rest.slots = gap.first + gap.slots - rest.first
+            gap.slots = first - gap.first
+            sector.gaps += 1
+            return True
+    return False
+
+
+@inline
+def _room(f: Frame, map_cost: float) -> int:
+    """Slots left for a burst whose entry in the map takes `map_cost`."""
+    sector = f.sector[0]
+    if map_cost > sector.map_room:
+        return 0
+    return int(sector.room - (0.0 if f.rules.uplink else map_cost) + 1e-9)
+
+
+# Bursts
+
+
+@kernel
+def _emit(f: Frame, user: int, place: tuple[int, int, int, int], signalled: bool) -> Any:
+    """Start a burst at (sector, band, first slot, slots), and charge the user and the map."""
+    sector, users = f.sector[0], f.users
+    burst = f.bursts[sector.bursts]
+    sector.bursts += 1
+    burst.sector, burst.band, burst.first_slot, burst.slots = place
+    burst.user, burst.signalled, burst.partner = user, signalled, NOWHERE
+    if signalled:
+        sector.map_room -= users.map_cost[user]
+        sector.room -= 0.0 if f.rules.uplink else users.map_cost[user]
+    if f.rules.uplink:
+        users.subchannels[user] -= -(-burst.slots // f.rules.slot_times)
+    return burst
+
+
+@inline
+def _retire_if_spent(f: Frame, user: int) -> None:
+    users = f.users
+    least = f.rules.partition_slots if users.backlog[user] == FULL_BUFFER_BYTES else 1
+    if users.backlog[user] == 0 or users.processes[user] == 0 or _limit(f, user) < least:
+        users.weight[user].fill(0)
+
+
+@kernel
+def _emit_new(
+    f: Frame, user: int, place: tuple[int, int, int, int], format_: int, signalled: bool
+) -> None:
+    """Grant new data, and update the user's average as appendix F does after each partition."""
+    rules, users, slots = f.rules, f.users, place[3]
+    backlog = users.backlog[user]
+    while signalled and format_ and f.formats.size[format_ - 1, slots] >= backlog:
+        report = _report(f, user, place[1])
+        if _margin(f, user, report, format_ - 1, slots) < _margin(f, user, report, format_, slots):
+            break
+        format_ -= 1  # slots that would hold only padding buy a more robust format
+    burst = _emit(f, user, place, signalled)
+    burst.format, burst.size = format_, f.formats.size[format_, slots]
+    burst.original_slots, burst.attempt = slots, 0
+    users.processes[user] -= 1
+    if backlog != FULL_BUFFER_BYTES:
+        rest = backlog - burst.size
+        users.backlog[user] = rest + rules.overhead_bytes if rest > 0 else 0
+    standing = users.standing[user]
+    if standing.period and (not signalled or (standing.slots == 0 and backlog <= burst.size)):
+        standing.frame, standing.slots = f.number + standing.period, slots
+        standing.format, standing.band = format_, place[1]
+
+    # All averages decay together at the end of the frame, so later grants are scaled up instead.
+    served = f.sector[0].served
+    before = users.average[user]
+    decay = rules.retention ** min(served + 1, rules.partitions)
+    users.average[user] += 8 * min(burst.size, backlog) / (rules.window * decay)
+    users.last_served[user] = f.number + served / (served + rules.slots)
+    factor = _TURN_TAKEN if rules.takes_turns else 1.0
+    if rules.fairness_exponent:
+        factor *= (before / users.average[user]) ** rules.fairness_exponent
+    for band in range(users.weight.shape[1]):
+        users.weight[user, band] *= factor
+    _retire_if_spent(f, user)
+
+
+@inline
+def _close_place(f: Frame, slots: int, shared: bool) -> None:
+    sector = f.sector[0]
+    sector.room -= slots
+    sector.served += 1
+    if shared:
+        f.bursts[sector.bursts - 1].partner = sector.bursts - 2
+        f.bursts[sector.bursts - 2].partner = sector.bursts - 1
+
+
+@inline
+def _pair_number(f: Frame, sector: int, earlier: int, later: int) -> int:
+    """The pair of two positions in one group."""
+    size, first = f.rules.group, f.candidates.start[sector]
+    group, rank = divmod(later - first, size)
+    before: int = f.candidates.pair_start[sector] + group * (size * (size - 1) // 2)
+    return before + rank * (rank - 1) // 2 + rank - (later - earlier)
+
+
+@kernel
+def _add_partner(f: Frame, user: int, place: tuple[int, int, int, int], format_: int) -> bool:
+    """Let the best new user share a burst that is already granted, if the sum of metrics gains.
+
+    With a `format_`, the granted burst must still be near its threshold.
+    """
+    sector, band, _, slots = place
+    candidates, users = f.candidates, f.users
+    own = candidates.position[user]
+    if f.rules.group == 1 or own >= candidates.stop[sector]:
+        return False
+    first = own - (own - candidates.start[sector]) % f.rules.group
+    best, partner, partner_format = users.priority[user, band], NOWHERE, 0
+    for position in range(first, min(first + f.rules.group, candidates.stop[sector])):
+        other = candidates.users[position]
+        if other == user or users.weight[other, band] == 0 or _limit(f, other) < slots:
+            continue
+        pair = _pair_number(f, sector, min(own, position), max(own, position))
+        member = int(position < own)
+        metric = users.priority[user, band] * f.pairs.worth[pair, member, band]
+        metric += users.weight[other, band] * f.pairs.worth[pair, 1 - member, band]
+        if metric <= best or users.map_cost[other] > f.sector[0].map_room:
+            continue
+        report = f.pairs.reports[pair, member, band]
+        if format_ != NOWHERE and _margin(f, user, report, format_, slots) < 0:
+            continue
+        chosen, _ = _choose(f, other, f.pairs.reports[pair, 1 - member, band], slots)
+        size = f.formats.size[chosen, slots]
+        whole = size >= users.backlog[other] or slots == _limit(f, other)
+        if (whole or users.backlog[other] == FULL_BUFFER_BYTES) and size > _useless_bytes(f, other):
+            best, partner, partner_format = metric, other, chosen
+    if partner == NOWHERE:
+        return False
+    _emit_new(f, partner, place, partner_format, True)
+    return True
+
+
+# Retransmissions
+
+
+@inline
+def _resend_slots(f: Frame, last: Any) -> int:
+    """Adaptive HARQ aims to add half the energy that a first try needs."""
+    slots: int = last.original_slots
+    if not f.rules.adaptive:
+        return slots
+    margin = _margin(f, last.user, _report(f, last.user, last.band), last.format, slots)
+    quarters = min(max(np.ceil(2 * 10 ** (-margin / 10)), 2), 8)
+    step = f.formats.step[last.format]
+    wanted: int = int(np.ceil(slots * quarters / (4 * step))) * step
+    return min(wanted, max(slots, _limit(f, last.user)))
+
+
+@inline
+def _power_allows(f: Frame, user: int, slots: int, sector_first: int) -> bool:
+    """A user's first burst in a frame always goes, at reduced power if need be."""
+    if _limit(f, user) >= slots:
+        return True
+    for burst in f.bursts[sector_first : f.sector[0].bursts]:  # noqa: SIM110
+        if burst.user == user:
+            return False
+    return True
+
+
+@inline
+def _emit_again(f: Frame, last: Any, place: tuple[int, int, int, int], signalled: bool) -> None:
+    burst = _emit(f, last.user, place, signalled)
+    burst.format, burst.size, burst.original_slots = last.format, last.size, last.original_slots
+    burst.attempt, burst.process = last.attempt + 1, last.process
+    _retire_if_spent(f, last.user)
+
+
+@kernel
+def _retransmit(f: Frame, sector: int) -> None:
+    rules, users = f.rules, f.users
+    due = f.candidates.due[f.candidates.due_start[sector] : f.candidates.due_start[sector + 1]]
+    signalled = rules.adaptive or not rules.synchronous
+    sector_first = f.sector[0].bursts
+    for i, process in enumerate(due):
+        if process == NOWHERE:
+            continue
+        last = f.last[process]
+        user, slots = last.user, _resend_slots(f, last)
+        room = _room(f, users.map_cost[user] * signalled)
+        stays = rules.synchronous or (rules.uplink and users.backlog[user] == FULL_BUFFER_BYTES)
+        gap = _find_gap(f, last.band, slots)
+        if rules.adaptive and min(room, gap.slots) >= last.original_slots:
+            slots = min(slots, room, gap.slots)
+        if min(room, gap.slots) < slots or not _power_allows(f, user, slots, sector_first):
+            continue
+        if stays and _take_exactly(f, last.first_slot, slots):
+            first = last.first_slot
+        elif signalled:
+            first = _take_from(gap, slots)
+        else:
+            continue
+        place = (sector, np.int64(last.band), np.int64(first), np.int64(slots))
+        _emit_again(f, last, place, signalled)
+
+        shared = False
+        for j in range(i + 1, len(due) if last.partner != NOWHERE else 0):
+            mate = f.last[due[j]]
+            if (
+                due[j] != NOWHERE
+                and mate.first_slot == last.first_slot
+                and mate.user != user
+                and _resend_slots(f, mate) == slots
+                and users.map_cost[mate.user] * signalled <= f.sector[0].map_room
+                and _power_allows(f, mate.user, slots, sector_first)
+            ):
+                _emit_again(f, mate, place, signalled)
+                due[j], shared = NOWHERE, True
+                break
+        _close_place(f, slots, shared or _add_partner(f, user, place, np.int64(NOWHERE)))
+
+
+# Standing (persistent) allocations
+
+
+@inline
+def _standing_still_fits(f: Frame, user: int) -> bool:
+    standing = f.users.standing[user]
+    report = _report(f, user, standing.band)
+    margin = _margin(f, user, report, standing.format, standing.slots)
+    if f.formats.size[standing.format, standing.slots] < f.users.backlog[user]:
+        return False
+    if standing.slots > _limit(f, user) or (margin < -_STANDING_HYSTERESIS_DB and standing.format):
+        return False
+    if margin <= _STANDING_HYSTERESIS_DB:
+        return True
+    return bool(_choose(f, user, report, _limit(f, user))[1] >= standing.slots)
+
+
+@kernel
+def _hold_for_standing(f: Frame, user: int) -> bool:
+    """Whether the user's data waits for its standing allocation; if not, that is released."""
+    standing = f.users.standing[user]
+    missed = -((standing.frame - f.number) // standing.period)
+    if missed >= _STANDING_MISSES or not _standing_still_fits(f, user):
+        standing.slots = 0
+    return bool(standing.slots)
+
+
+@kernel
+def _serve_standing(f: Frame, sector: int, user: int) -> None:
+    standing = f.users.standing[user]
+    if (f.number - standing.frame) % standing.period or f.users.processes[user] == 0:
+        return
+    slots, format_ = np.int64(standing.slots), np.int64(standing.format)
+    gap = _find_gap(f, standing.band, slots)
+    if min(gap.slots, _room(f, 0.0), _limit(f, user)) < slots:
+        standing.slots = 0
+        return
+    place = (sector, np.int64(standing.band), np.int64(_take_from(gap, slots)), slots)
+    _emit_new(f, user, place, format_, False)
+    _close_place(f, slots, _add_partner(f, user, place, format_))
+
+
+# New data
+
+
+@kernel
+def _best_choice(f: Frame, sector: int, first: int, stop: int) -> tuple[int, int, int]:
+    """The band and the position or two, of those from `first` to `stop`, with the best metric."""
+    users, weight, bands = f.candidates.users, f.users.weight, f.users.weight.shape[1]
+    best, choice = 0.0, (NOWHERE, NOWHERE, NOWHERE)
+    for turn in range(bands):
+        band = (turn + sector + f.number) % bands  # ties must not crowd all sectors into one band
+        if _find_gap(f, band, 1).slots == 0:
+            continue
+        for later in range(first, stop):
+            own = weight[users[later], band]
+            if own > best:
+                best, choice = own, (band, later, NOWHERE)
+            if own == 0 or f.rules.group == 1 or later == first:
+                continue
+            pair = _pair_number(f, sector, first, later)
+            for earlier in range(first, later):
+                other, worth = weight[users[earlier], band], f.pairs.worth[pair + earlier - first]
+                metric = other * worth[0, band] + own * worth[1, band]
+                if metric > best and other > 0:
+                    best, choice = metric, (band, earlier, later)
+    return choice
+
+
+@inline
+def _fit(f: Frame, gap: Any, format_: int, slots: int, map_cost: float) -> int:
+    """A burst cut short to the room that is left, in whole steps."""
+    room: int = min(gap.slots, _room(f, map_cost))
+    return slots if slots <= room else max(room - room % f.formats.step[format_], 0)
+
+
+@kernel
+def _grant_one(f: Frame, sector: int, band: int, user: int) -> None:
+    format_, slots = _choose(f, user, _report(f, user, band), _limit(f, user))
+    gap = _find_gap(f, band, slots)
+    slots = _fit(f, gap, format_, slots, f.users.map_cost[user])
+    if f.formats.size[format_, slots] <= _useless_bytes(f, user):
+        f.users.weight[user, band] = 0
+        return
+    _emit_new(f, user, (sector, band, np.int64(_take_from(gap, slots)), slots), format_, True)
+    _close_place(f, slots, False)
+
+
+@kernel
+def _grant_pair(f: Frame, sector: int, band: int, pair: int) -> None:
+    one, other = f.candidates.pairs[pair, 0], f.candidates.pairs[pair, 1]
+    limit = min(_limit(f, one), _limit(f, other))
+    first, first_slots = _choose(f, one, f.pairs.reports[pair, 0, band], limit)
+    second, second_slots = _choose(f, other, f.pairs.reports[pair, 1, band], limit)
+    slots = max(first_slots, second_slots)
+    gap = _find_gap(f, band, slots)
+    slots = _fit(f, gap, first, slots, f.users.map_cost[one] + f.users.map_cost[other])
+    size = f.formats.size
+    if size[first, slots] <= _useless_bytes(f, one) or size[second, slots] <= _useless_bytes(
+        f, other
+    ):
+        f.pairs.worth[pair, 0, band] = f.pairs.worth[pair, 1, band] = 0
+        return
+    place = (sector, band, np.int64(_take_from(gap, slots)), slots)
+    _emit_new(f, one, place, first, True)
+    _emit_new(f, other, place, second, True)
+    _close_place(f, slots, True)
+
+
+@kernel
+def allocate(f: Frame, room: Array, map_room: Array) -> int:
+    """Fill every sector's frame, given its free slots and map slots; returns the burst count."""
+    candidates, users = f.candidates, f.users
+    f.sector[0].bursts = 0
+    for sector in range(len(room)):
+        _open_sector(f, room[sector], map_room[sector])
+        start, stop = np.int64(candidates.start[sector]), np.int64(candidates.stop[sector])
+        contenders = candidates.users[start : candidates.start[sector + 1]]
+        for user in contenders:
+            held = (
+                users.standing[user].slots and users.backlog[user] and _hold_for_standing(f, user)
+            )
+            for band in range(users.weight.shape[1]):
+                users.weight[user, band] = 0 if held else users.priority[user, band]
+            _retire_if_spent(f, user)
+        _retransmit(f, sector)
+        for user in contenders:
+            if users.standing[user].slots and users.backlog[user]:
+                _serve_standing(f, sector, user)
+        group = f.rules.group if f.rules.group > 1 else max(stop - start, 1)
+        for first in range(start, stop, group):
+            while f.sector[0].room >= 1:
+                band, one, other = _best_choice(f, sector, first, min(first + group, stop))
+                if one == NOWHERE:
+                    break
+                if other == NOWHERE:
+                    _grant_one(f, sector, band, candidates.users[one])
+                else:
+                    _grant_pair(f, sector, band, _pair_number(f, sector, one, other))
+    return int(f.sector[0].bursts)

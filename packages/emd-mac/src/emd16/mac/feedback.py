@@ -1,0 +1,129 @@
+"""Channel quality reports and uplink soundings: their delay, period and errors (EMD 5.2)."""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from emd16.mac._checks import Array, Q, Seed, magnitude, probability, whole
+from emd16.mac._jit import kernel
+
+_UNKNOWN_DB = -100.0
+_REPORT_RANGE_DB = (-10.0, 30.0)
+_NONE = Q(0, "dB")
+
+
+class Feedback:
+    """What the scheduler knows of each user's channel.
+
+    A report is an effective SINR in dB for each band and column; `Formats.column` says which
+    column a format reads. Each frame, measure the users that `due` names and `post` the result.
+    Until its first report arrives, a user gets the slowest format.
+
+    Parameters
+    ----------
+    delay, period : int
+        Frames from a measurement to its first use, and between one user's measurements.
+    step, error : Quantity [dB]
+        Quantisation step, and the standard deviation of a normal measurement error.
+    erasure, misread : float
+        Probability that a report is lost, or is read as a random value from -10 to 30 dB.
+
+    Attributes
+    ----------
+    store : float32 array (row, band, column)
+        Reports in use and on their way.
+    rows : int32 array (user,)
+        The row of each user's report in use.
+    """
+
+    def __init__(
+        self,
+        users: int,
+        *,
+        bands: int = 1,
+        columns: int = 1,
+        delay: int = 3,
+        period: int = 1,
+        step: Any = _NONE,
+        error: Any = _NONE,
+        erasure: float = 0.0,
+        misread: float = 0.0,
+        seed: Seed = 0,
+    ) -> None:
+        self.users = whole("users", users, 1)
+        self._delay, self._period = whole("delay", delay, 1), whole("period", period, 1)
+        self._step = magnitude("step", step, "dB", least=0)
+        self._error = magnitude("error", error, "dB", least=0)
+        self._erasure = probability("erasure", erasure)
+        self._misread = probability("misread", misread)
+        self._rng = np.random.default_rng(seed)
+        depth = -(-delay // period) + 1
+        shape = (depth * users, whole("bands", bands, 1), whole("columns", columns, 1))
+        self.store = np.full(shape, _UNKNOWN_DB, np.float32)
+        self.rows = np.arange(users, dtype=np.int32)
+        self._last_written = self.rows.copy()
+        self._turns = [self.rows[turn::period].copy() for turn in range(period)]
+        self._on_the_way: deque[tuple[int, Array, Array]] = deque()
+
+    @property
+    def reports(self) -> Array:
+        """The reports in use, in dB: (user, band, column)."""
+        return self.store[self.rows]
+
+    def due(self, frame: int) -> Array:
+        """The users to measure in this frame; those whose report will be erased are left out."""
+        users = self._turns[frame % self._period]
+        return users[self._rng.random(len(users)) >= self._erasure] if self._erasure else users
+
+    def post(self, frame: int, users: Array, sinr: Array) -> Array:
+        """Send off the measurements of this frame, in dB: (user, band, column).
+
+        Returns the row that each takes, at which the caller may keep what goes with it.
+        """
+        if sinr.shape != (len(users), *self.store.shape[1:]):
+            raise ValueError(
+                f"sinr must have shape (user, band, column) = "
+                f"{(len(users), *self.store.shape[1:])}, got {sinr.shape}"
+            )
+        rows = np.empty(len(users), np.int32)
+        if not _store(self.store, self._last_written, users, self._distort(sinr), rows):
+            raise ValueError(f"users must be from 0 to {self.users - 1}, and sinr free of NaN")
+        self._on_the_way.append((frame + self._delay, users, rows))
+        return rows
+
+    def advance(self, frame: int) -> None:
+        """Take into use the reports that have arrived by this frame."""
+        while self._on_the_way and self._on_the_way[0][0] <= frame:
+            _, users, rows = self._on_the_way.popleft()
+            self.rows[users] = rows
+
+    def forget(self, users: Array) -> None:
+        """Discard all that is known of these users, as when they change sector."""
+        self.store.reshape(-1, self.users, *self.store.shape[1:])[:, users] = _UNKNOWN_DB
+
+    def _distort(self, sinr: Array) -> Array:
+        each_band = (*sinr.shape[:2], 1)
+        if self._error:
+            sinr = sinr + self._rng.normal(0, self._error, each_band)
+        if self._misread:
+            wrong = self._rng.random(each_band) < self._misread
+            sinr = np.where(wrong, self._rng.uniform(*_REPORT_RANGE_DB, each_band), sinr)
+        if self._step:
+            sinr = np.round(sinr / self._step) * self._step
+        return np.ascontiguousarray(sinr, np.float32)
+
+
+@kernel
+def _store(store: Array, last_written: Array, users: Array, sinr: Array, rows: Array) -> bool:
+    sound = True
+    for i, user in enumerate(users):
+        if not 0 <= user < len(last_written):
+            return False
+        row = last_written[user] + len(last_written)
+        rows[i] = last_written[user] = row if row < len(store) else user
+        for band in range(store.shape[1]):
+            for column in range(store.shape[2]):
+                store[rows[i], band, column] = sinr[i, band, column]
+                sound &= not np.isnan(sinr[i, band, column])
+    return sound

@@ -1,0 +1,59 @@
+"""The `[phy]` table: transmission formats, receivers and the link-to-system mapping."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, PlainSerializer, PlainValidator
+
+from emd16.sysim.settings.fields import ANY_CASE, AS_TEXT, Section, quantity
+
+McsTable = Annotated[tuple[Annotated[str, ANY_CASE], ...], Field(min_length=1, max_length=32)]
+Mode = Literal["single", "matrix-a", "matrix-b", "cdd", "beamforming", "codebook-1", "codebook-2"]
+
+_UPLINK_MCS = (
+    *(f"qpsk-1/2-rep{times}" for times in (6, 4, 2)),
+    *("qpsk-1/2", "qpsk-3/4", "16qam-1/2", "16qam-3/4"),
+)
+_DOWNLINK_MCS = (*_UPLINK_MCS, "64qam-1/2", "64qam-2/3", "64qam-3/4", "64qam-5/6")
+
+
+def _evm(value: Any) -> Any:
+    if isinstance(value, str) and value.strip().lower() == "none":
+        return "none"
+    return quantity("dB", gt=0, le=100).func(value)  # type: ignore[call-arg]
+
+
+def _evm_text(value: Any) -> Any:
+    return value if isinstance(value, str) else AS_TEXT.func(value)  # type: ignore[call-arg]
+
+
+class PhySettings(Section):
+    """The PHY abstraction (EMD section 4)."""
+
+    mapping: Annotated[Literal["rbir", "mmib", "eesm"], ANY_CASE] = "rbir"
+    """Effective SINR mapping."""
+    curves: str = "ctc"
+    """AWGN reference curves: "ctc" (from the bit-level link), "table-29", or a CSV file."""
+    dl_mcs: McsTable = _DOWNLINK_MCS
+    """The downlink's modulation and coding schemes."""
+    ul_mcs: McsTable = _UPLINK_MCS
+    """The uplink's modulation and coding schemes."""
+    modes: tuple[Annotated[Mode, ANY_CASE], ...] | None = Field(None, min_length=1)
+    """Downlink MIMO modes to adapt among. Unset: "single" with one base antenna, Matrix A and B
+    with two, and both codebook ranks with more, as far as the mobile's antennas allow."""
+    cyclic_delay: Annotated[Any, quantity("us", gt=0, le=100), AS_TEXT] = "1 us"
+    """Mode "cdd": the delay from one base antenna to the next (appendix N)."""
+    receiver: Annotated[str, ANY_CASE] = "mmse"
+    """Detector of two streams: "mmse", "ml", or a printed ML model of `emd16.phyabs` by name."""
+    interference: Annotated[Literal["unaware", "aware"], ANY_CASE] = "unaware"
+    """The receiver knows the mean interference over a burst's tones (4.4.8), or each tone's
+    covariance (4.4.4)."""
+    strong_interferers: Annotated[int, Field(strict=True, ge=0, le=56)] = 8
+    """Each user's links to other sectors that fade with frequency; the rest are flat (12)."""
+    channel_estimation: Annotated[Literal["ideal", "table-32"], ANY_CASE] = "ideal"
+    """Ideal, or with the errors of section 4.4.7."""
+    evm: Annotated[Any, PlainValidator(_evm), PlainSerializer(_evm_text, when_used="json")] = (
+        "30 dB"
+    )
+    """Transmitted signal over its own distortion (4.4.9), or "none"."""
+    tones: Annotated[int, Field(strict=True, ge=4, le=4096)] = 48
+    """Frequencies at which channels are sampled; at most the number of used subcarriers."""
