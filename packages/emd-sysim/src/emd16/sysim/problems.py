@@ -45,7 +45,7 @@ def _locate(details: ErrorDetails, root: type[BaseModel]) -> tuple[str, Any]:
     table: Any = None
     annotation: Any = root
     for position, part in enumerate(details["loc"], start=1):
-        inner = schema.child(annotation, part)
+        inner = Any if annotation is Any else schema.child(annotation, part)
         unknown = details["type"] == "extra_forbidden" and position == len(details["loc"])
         if unknown or (inner is not None and "[" not in str(part)):
             parts.append(str(part))
@@ -86,4 +86,4 @@ def _unknown_key(details: ErrorDetails, root: type[BaseModel]) -> str:
         or [prefix + dot + other for other in difflib.get_close_matches(name, beside, n=1)]
     )
     hint = f" (did you mean {' or '.join(map(repr, near))}?)" if near else ""
-    return f"unknown key{hint}; allowed here: {', '.join(beside)}"
+    return f"unknown key{hint}" + (f"; allowed here: {', '.join(beside)}" if beside else "")

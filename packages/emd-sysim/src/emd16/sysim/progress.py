@@ -8,7 +8,8 @@ from datetime import timedelta
 from rich import progress
 from rich.console import Console
 
-_REFRESH_SECONDS = 0.2
+_SECONDS_BETWEEN_BARS = 0.2
+_SECONDS_BETWEEN_LINES = 2.0
 
 
 class Progress:
@@ -46,7 +47,8 @@ class Progress:
     def advance(self, frames: int) -> None:
         """Count `frames` more."""
         self._pending += frames
-        if not self._visible or time.monotonic() - self._drawn_at < _REFRESH_SECONDS:
+        pause = _SECONDS_BETWEEN_BARS if self._live else _SECONDS_BETWEEN_LINES
+        if not self._visible or time.monotonic() - self._drawn_at < pause:
             return
         task = self._bar.tasks[0]
         self._bar.advance(task.id, self._pending)

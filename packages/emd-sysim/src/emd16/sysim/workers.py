@@ -85,7 +85,8 @@ def _in_processes(tasks: Sequence[Task], on_frames: OnFrames, workers: int) -> F
     options = {} if forks else {"env": ONE_THREAD}
     shared = tasks if forks else cloudpickle.dumps(tasks)
     waiting = iter(range(len(tasks)))
-    processes, busy = {}, {}
+    processes: dict[Any, Any] = {}
+    busy: dict[Any, int] = {}
 
     def assign(pipe: Any) -> None:
         if (position := next(waiting, None)) is None:

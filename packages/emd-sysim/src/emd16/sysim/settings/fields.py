@@ -21,7 +21,7 @@ from pydantic_core import core_schema
 
 from emd16.sysim.settings import units
 
-Q = pint.get_application_registry().Quantity
+Q = units.Q
 
 _MODULE_AND_CLASS = re.compile(r"\w+(\.\w+)*:\w+(\.(\w+|<locals>))*")
 

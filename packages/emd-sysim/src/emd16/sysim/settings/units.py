@@ -7,7 +7,7 @@ from typing import Any
 
 import pint
 
-Q = pint.get_application_registry().Quantity
+Q = pint.get_application_registry().Quantity  # type: ignore[no-untyped-call]
 
 _NUMBER_AND_UNIT = re.compile(
     r"([-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|(?:nan|inf|infinity)\b))\s*(.*)", re.I | re.S
@@ -32,7 +32,7 @@ _SPELLINGS = {
 # The units among which `text` chooses.
 _FAMILIES = (
     ("m", "km"),
-    ("s", "ms", "us"),
+    ("s", "ms", "us", "ns"),
     ("Hz", "kHz", "MHz", "GHz"),
     ("km/h", "m/s"),
     ("dBm", "W", "mW"),
@@ -171,7 +171,7 @@ def _kind(unit: str) -> str:
     one = Q(1.0, unit)
     if one.units == Q(1.0, "dB").units:
         return "gain"
-    return str(sorted(one.to_root_units().unit_items()))
+    return str(sorted((name, float(power)) for name, power in one.to_root_units().unit_items()))
 
 
 def _units_like(unit: str) -> str:
