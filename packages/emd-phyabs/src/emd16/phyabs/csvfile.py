@@ -180,9 +180,11 @@ def _find_header(
             if sum(map(bool, names)) < 2:
                 continue
             if set(required) <= set(names):
-                # A title or a comment may mention a column, but no row below it has its shape.
+                # A title or a comment may name the columns too; the row below tells.
                 below = _rows(path, lines[: index + 50], index + 1, delimiter)
-                _, first = next(below, (0, names))
+                _, first = next(below, (0, [""] * len(names)))
+                if required and set(required) <= set(map(_column_name, first)):
+                    continue
                 if delimiter != " " or len(first) == len(names):
                     return index, delimiter, names
             elif not closest or len(set(required) & set(names)) > len(set(required) & set(closest)):

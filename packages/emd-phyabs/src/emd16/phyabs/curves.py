@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from ._names import suggestion
-from .csvfile import DATA, Table, read_table
-from .mapping import Floats, deficit, sinr_db_at
-from .schemes import Mcs, check_block_bytes, parse_mcs, parse_modulation
-from .waterfall import Waterfall, fit_waterfall, mix_waterfalls
+from emd16.phyabs._names import suggestion
+from emd16.phyabs.csvfile import DATA, Table, read_table
+from emd16.phyabs.mapping import Floats, deficit, sinr_db_at
+from emd16.phyabs.schemes import Mcs, check_block_bytes, parse_mcs, parse_modulation
+from emd16.phyabs.waterfall import Waterfall, fit_waterfall, mix_waterfalls
 
 CURVES = ("ctc", "table-29")
 

@@ -12,9 +12,9 @@ from functools import cache, lru_cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._names import choose
-from .csvfile import DATA, read_table
-from .schemes import BITS_PER_SYMBOL, Mcs, parse_mcs, parse_modulation
+from emd16.phyabs._names import choose
+from emd16.phyabs.csvfile import DATA, read_table
+from emd16.phyabs.schemes import BITS_PER_SYMBOL, Mcs, parse_mcs, parse_modulation
 
 Floats = NDArray[np.float64]
 
@@ -63,7 +63,8 @@ def log_deficit(
         return -linear / beta
     if method == "rbir":
         with np.errstate(divide="ignore"):
-            return -linear * np.exp(np.interp(10 * np.log10(linear), *_rbir_table(modulation)))
+            level = 10 * np.log10(linear)
+        return np.asarray(-linear * np.exp(np.interp(level, *_rbir_table(modulation))))
     terms = [
         math.log(weight) + log_j_deficit(scale * np.sqrt(linear))
         for weight, scale in _MIB_TERMS[modulation]

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from fractions import Fraction
 
-from ._names import choose, suggestion
+from emd16.phyabs._names import choose, suggestion
 
 BITS_PER_SYMBOL = {"qpsk": 2, "16qam": 4, "64qam": 6}
 SYMBOLS_PER_SLOT = 48
@@ -28,6 +28,8 @@ class Mcs:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "modulation", parse_modulation(self.modulation))
+        if not isinstance(self.code_rate, Fraction):
+            raise TypeError(f"a code rate is a Fraction, not {self.code_rate!r}; see parse_mcs")
         if not MOTHER_RATE <= self.code_rate < 1:
             raise ValueError(
                 f"a code rate is at least 1/3 and below 1, got {self.code_rate}; "

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from .mapping import Floats
+from emd16.phyabs.mapping import Floats
 
 _LOWEST_MARGIN, _HIGHEST_MARGIN = -9.0, 12.0  # error rates of 1 - 1e-19 and 1e-33
 _CHANCE_IN_SIGMAS = 4.5
