@@ -8,7 +8,7 @@ import numpy as np
 import pint
 from numpy.typing import NDArray
 
-Q = pint.get_application_registry().Quantity
+Q: Any = pint.get_application_registry().Quantity  # type: ignore[no-untyped-call]
 
 Quantity = Any  # pint's own generic type cannot follow the application registry
 Array = NDArray[np.float64]

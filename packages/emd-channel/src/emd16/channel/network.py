@@ -1,10 +1,11 @@
 """The slow part of every link: path loss, shadowing and antennas together (EMD 3.2, 11, G-3)."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from ._arguments import Array, Q, Quantity, Seed, points, scalar
 from ._draws import Addresses, Draws
@@ -243,7 +244,7 @@ class Network:
         spread = self.propagation.shadowing
         return unit * (self.propagation.model.spread(paths, los) if spread is None else spread)
 
-    def _by_sector(self, values: Array | Mask) -> Array | Mask:
+    def _by_sector(self, values: NDArray[Any]) -> NDArray[Any]:
         if values.shape[1] == self.layout.sectors:
             return values
         return np.repeat(values, self.layout.sectors_per_site, axis=1)

@@ -118,7 +118,7 @@ def _urban_los(paths: Paths) -> Array:
     heights = (paths.bs_height - 1) * (paths.ms_height - 1)
     near = 28 + 22 * log10(d) + 20 * log10(ghz)
     far = 7.8 + 40 * log10(d) - 18 * log10(heights) + 2 * log10(ghz)
-    return np.where(d < 4 * heights * paths.frequency / _SPEED_OF_LIGHT, near, far)
+    return np.asarray(np.where(d < 4 * heights * paths.frequency / _SPEED_OF_LIGHT, near, far))
 
 
 def _macro_nlos(paths: Paths, buildings: float) -> Array:
@@ -136,7 +136,7 @@ def _macro_nlos(paths: Paths, buildings: float) -> Array:
 
 def _urban_los_probability(distance: Array, decay: float) -> Array:
     near = np.exp(-distance / decay)
-    return 18 / np.maximum(distance, 18) * (1 - near) + near
+    return np.asarray(18 / np.maximum(distance, 18) * (1 - near) + near)
 
 
 def _indoors(paths: Paths) -> Mask:

@@ -104,7 +104,7 @@ class WalfischIkegami(Microcell):
             - 9 * log10(self._BUILDING_SPACING)
         )
         hidden = 32.4 + 20 * log10(km * mhz) + np.maximum(roof_to_street + screens, 0)
-        return np.where(los, 42.6 + 26 * log10(km) + 20 * log10(mhz), hidden)
+        return np.asarray(np.where(los, 42.6 + 26 * log10(km) + 20 * log10(mhz), hidden))
 
     def los_probability(self, paths: Paths) -> Values:
         return np.maximum(1 - paths.distance / self.los_cutoff, 0)
@@ -121,7 +121,7 @@ def along_street(distance: Array, frequency: Values) -> Array:
 
 def over_roofs(distance: Array) -> Array:
     """Equation (10)."""
-    return 24 + 45 * log10(distance + 20)
+    return np.asarray(24 + 45 * log10(distance + 20))
 
 
 def round_corners(illusory: Values, length: Values, first: Values, frequency: Values) -> Array:

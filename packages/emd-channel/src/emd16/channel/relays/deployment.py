@@ -244,7 +244,7 @@ def _between_relays(layout: Layout, environment: Environment, to_base: Array, se
     depression = np.arctan2(access.height - environment.donor.height, links.distance)
     decibels = access.gain_towards(links.azimuth, depression)
     decibels += _donor_gain(environment.donor, network, links, to_base)
-    return replace(links, gain=gain * 10 ** (decibels / 10), los=los)
+    return replace(links, gain=gain * 10 ** (decibels / 10), los=los.astype(bool))
 
 
 def _donor_gain(donor: Antenna, network: Network, links: Links, to_base: Array) -> Array:

@@ -25,7 +25,7 @@ _STEPS = {
 def on_an_arc(relays: int, distance: float, angle: float) -> Places:
     """Figure 28: evenly from `-angle` to `angle`; a single relay stands on the boresight."""
     angles = np.linspace(-angle, angle, relays) if relays > 1 else np.zeros(relays)
-    return distance * np.exp(1j * angles)
+    return np.asarray(distance * np.exp(1j * angles))
 
 
 def on_a_hexagonal_grid(relays: int, site_distance: float) -> Places:
