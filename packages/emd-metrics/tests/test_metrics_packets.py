@@ -55,7 +55,7 @@ def test_packets_at_both_ends_of_the_span_are_counted_honestly():
 
 @pytest.mark.parametrize(
     ("model", "delay", "allowed"),
-    [("voip", 0.051, 2), ("gaming", 0.051, 10), ("nrtv", 5.1, 2), ("video-trace", 5.1, 2)],
+    [("voip", 0.051, 2), ("gaming", 0.051, 10), ("video-streaming", 5.1, 2)],
 )
 def test_each_delay_rule_turns_at_its_share_of_late_packets(model, delay, allowed):
     late = np.arange(100) < np.array([[allowed], [allowed + 1]])
@@ -65,6 +65,12 @@ def test_each_delay_rule_turns_at_its_share_of_late_packets(model, delay, allowe
     summary = metrics.summarize(tally)
     assert summary["dl.outage"]["value"] == summary[f"dl.{model}.outage"]["value"] == 0.5
     assert any("1 of 3 users" in line for line in metrics.notes(tally))
+
+
+def test_a_log_stored_within_results_is_read():
+    log = make_log([0, 1, 1], 0.0, 0.5, drop_id=[0, 0, 1])
+    stored = log.rename({name: f"packet_{name}" for name in log}).assign_coords(drop_id=[0, 1])
+    assert flat(metrics.tally_packets(stored, end=Q(1, "s")).throughput) == [800, 800, 0, 800]
 
 
 def test_a_user_who_is_never_served_is_in_outage():

@@ -51,7 +51,7 @@ def make_results(drops=6, sectors=21, seed=0):
             "bandwidth": ((), 10e6, {"units": "Hz"}),
             "time_ratio": ("direction", [2 / 3, 1 / 3]),
             "mode": ["a", "b"],
-            "mcs": ["qpsk", "16qam"],
+            "mcs": ["qpsk-1/2", "16qam-1/2"],
             "sinr_bin": ("sinr_bin", [1.0, 3.0, 5.0], {"units": "dB"}),
         },
     )
@@ -82,7 +82,7 @@ def test_summary_values_follow_their_definitions():
         "dl.first_try_error_rate": dl.first_try_errors.values.sum() / dl.first_tries.values.sum(),
         "ul.interference_over_thermal": rise,
         "dl.layer1_overhead": 0.25,
-        "dl.mcs_share.qpsk": 0.4,
+        "dl.mcs_share.qpsk-1_2": 0.4,
         "dl.mode_share.b": 0.7,
         "dl.effective_sinr.p5": 1.0,  # half way through the bin from 0 to 2 dB
         "dl.effective_sinr.p50": 4 + 2 / 6,

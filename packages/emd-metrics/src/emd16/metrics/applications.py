@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from emd16.metrics.dataset import Flags, has, labelled, variable
+from emd16.metrics.dataset import Flags, has, labelled, plain, variable
 
 FULL_BUFFER = "full-buffer"
 CALL_MODELS = ("http", "ftp", "email")
@@ -22,7 +22,8 @@ class DelayRule(NamedTuple):
 
 DELAY_RULES = {
     "voip": DelayRule(0.02, 0.050),  # EMD 10.3
-    "nrtv": DelayRule(0.02, 5.0),  # EMD 10.4
+    "video-streaming": DelayRule(0.02, 5.0),  # EMD 10.4
+    "nrtv": DelayRule(0.02, 5.0),  # its name in Table 43
     "video-trace": DelayRule(0.02, 5.0),  # EMD appendix L
     "gaming": DelayRule(0.10, 0.050),  # EMD 10.6
 }
@@ -32,7 +33,7 @@ def traffic_models(data: xr.Dataset) -> xr.DataArray:
     """Each user's model in lower case: full buffer unless there are packets or it is named."""
     if has(data, "traffic_model"):
         named = data["traffic_model"]
-        return xr.DataArray(np.strings.lower(named.values.astype(str)), named.coords, named.dims)
+        return xr.DataArray(np.strings.lower(plain(named).astype(str)), named.coords, named.dims)
     return xr.DataArray("packets" if has(data, "packets_offered") else FULL_BUFFER)
 
 

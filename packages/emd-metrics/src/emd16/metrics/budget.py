@@ -10,9 +10,9 @@ import numpy as np
 import pint
 import xarray as xr
 
-from emd16.metrics.dataset import DIRECTIONS, Floats, magnitude
+from emd16.metrics.dataset import DIRECTIONS, Floats, Quantity, magnitude
 
-PathLoss = Callable[[pint.Quantity], pint.Quantity]
+PathLoss = Callable[[Quantity], Quantity]
 
 _THERMAL_NOISE = -174.0  # dBm in 1 Hz
 _DISTANCES = (1.0, 300e3)  # m
@@ -80,53 +80,53 @@ class Link:
 
     direction: Literal["dl", "ul"]
     channel: Literal["control", "data"]
-    tx_power: pint.Quantity
+    tx_power: Quantity
     """(b) The most that one antenna sends, within the occupied bandwidth."""
-    noise_figure: pint.Quantity
+    noise_figure: Quantity
     """(k)"""
-    bandwidth: pint.Quantity
+    bandwidth: Quantity
     """(o) The bandwidth that this channel occupies."""
-    required_snr: pint.Quantity
+    required_snr: Quantity
     """(q) On one branch, in AWGN."""
-    shadowing: pint.Quantity
+    shadowing: Quantity
     """(u) The standard deviation."""
     area_coverage: float = 0.99
     """The share of the cell's area that the shadow margin (v) must cover."""
     tx_antennas: int = 1
     """(a)"""
-    backoff: pint.Quantity | None = None
+    backoff: Quantity | None = None
     """(c)"""
-    tx_gain: pint.Quantity | None = None
+    tx_gain: Quantity | None = None
     """(e) Over an isotropic antenna."""
-    array_gain: pint.Quantity | None = None
+    array_gain: Quantity | None = None
     """(e1)"""
-    control_boost: pint.Quantity | None = None
+    control_boost: Quantity | None = None
     """(e2) For a control channel only."""
-    data_power_loss: pint.Quantity | None = None
+    data_power_loss: Quantity | None = None
     """(e3) For a data channel only."""
-    tx_loss: pint.Quantity | None = None
+    tx_loss: Quantity | None = None
     """(f)"""
     rx_antennas: int = 1
     """(h) Sets the default of `diversity_gain`."""
-    rx_gain: pint.Quantity | None = None
+    rx_gain: Quantity | None = None
     """(i) Over an isotropic antenna."""
-    rx_loss: pint.Quantity | None = None
+    rx_loss: Quantity | None = None
     """(j)"""
-    interference_density: pint.Quantity | None = None
+    interference_density: Quantity | None = None
     """(m) As the power in 1 Hz, such as -170 dBm; none by default."""
-    implementation_margin: pint.Quantity | None = None
+    implementation_margin: Quantity | None = None
     """(r)"""
-    fading_margin: pint.Quantity | None = None
+    fading_margin: Quantity | None = None
     """(r1) Less any scheduler gain."""
-    harq_gain: pint.Quantity | None = None
+    harq_gain: Quantity | None = None
     """(r2)"""
-    handover_gain: pint.Quantity | None = None
+    handover_gain: Quantity | None = None
     """(r3)"""
-    diversity_gain: pint.Quantity | None = None
+    diversity_gain: Quantity | None = None
     """(r4) By default the gain of combining the receive antennas, 10 log10 (h)."""
-    penetration_loss: pint.Quantity | None = None
+    penetration_loss: Quantity | None = None
     """(w)"""
-    other_gains: pint.Quantity | None = None
+    other_gains: Quantity | None = None
     """(w1)"""
 
     def __post_init__(self) -> None:
@@ -134,7 +134,7 @@ class Link:
 
 
 def link_budget(
-    links: Iterable[Link], path_loss: PathLoss, *, distances: pint.Quantity | None = None
+    links: Iterable[Link], path_loss: PathLoss, *, distances: Quantity | None = None
 ) -> xr.Dataset:
     """Work out Table 44, down to the range and the area of a site.
 

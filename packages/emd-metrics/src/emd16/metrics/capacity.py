@@ -4,11 +4,18 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pint
 import xarray as xr
 
 from emd16.metrics.applications import user_rates
-from emd16.metrics.dataset import DIRECTIONS, Floats, by_user, directions, magnitude, with_drops
+from emd16.metrics.dataset import (
+    DIRECTIONS,
+    Floats,
+    Quantity,
+    by_user,
+    directions,
+    magnitude,
+    with_drops,
+)
 from emd16.metrics.drawing import COLOURS, NEUTRAL, legend, panels
 from emd16.metrics.estimates import Entry, Sheet
 from emd16.metrics.summary import summarize
@@ -24,7 +31,7 @@ def application_capacity(
     metric: str = "dl.outage",
     *,
     limit: float = 0.02,
-    bandwidth: pint.Quantity | None = None,
+    bandwidth: Quantity | None = None,
 ) -> Entry:
     """The largest load with at most `limit` of the users in outage, EMD 13.2.3.5 and 13.2.3.6.
 
@@ -99,9 +106,8 @@ def plot_outage(runs: Runs, *, model: str | None = None, limit: float = 0.02) ->
         )
     axes.axhline(100 * limit, color=NEUTRAL, linestyle=":", label=f"Limit, {100 * limit:g} %")
     axes.set_yscale("symlog", linthresh=5, linscale=2)
-    axes.set_yticks(
-        [0, 1, 2, 3, 4, 5, 10, 20, 50, 100], ["0", "1", "2", "3", "4", "5", "10", "20", "50", "100"]
-    )
+    ticks = [0, 1, 2, 3, 4, 5, 10, 20, 50, 100]
+    axes.set_yticks(ticks, map(str, ticks))
     axes.set_ylim(0, min(100, 1.3 * max(axes.dataLim.y1, 100 * limit)))
     axes.set(xlabel="Users in a sector", ylabel="Users in outage (%)")
     legend(axes, "upper left")

@@ -6,7 +6,7 @@ import numpy as np
 import pint
 import xarray as xr
 
-from emd16.metrics.dataset import magnitude
+from emd16.metrics.dataset import Quantity, magnitude
 from emd16.metrics.drawing import panels
 
 if TYPE_CHECKING:
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 _PLACES = ("x", "y", "user", "drop_id")
 
 
-def area_coverage(field: xr.DataArray, target: pint.Quantity) -> xr.DataArray:
+def area_coverage(field: xr.DataArray, target: Quantity) -> xr.DataArray:
     """The share of the area in which a mean SINR or a single user's data rate reaches `target`.
 
     Parameters
@@ -47,7 +47,7 @@ def area_coverage(field: xr.DataArray, target: pint.Quantity) -> xr.DataArray:
 
 
 def plot_coverage_map(
-    field: xr.DataArray, target: pint.Quantity | None = None, *, sites: xr.Dataset | None = None
+    field: xr.DataArray, target: Quantity | None = None, *, sites: xr.Dataset | None = None
 ) -> "Figure":
     """A map of a SINR or a rate over `x` and `y`, with the outline of where it reaches `target`.
 

@@ -1,7 +1,7 @@
 """Read variables of a documented dataset as plain arrays, in the units asked for."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pint
@@ -10,6 +10,10 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
+if TYPE_CHECKING:
+    Quantity = pint.Quantity[Any]
+else:
+    Quantity = pint.Quantity
 
 DIRECTIONS = {"dl": "Downlink", "ul": "Uplink"}
 
@@ -42,6 +46,11 @@ def magnitude(value: Any, unit: str, name: str) -> Floats:
 def _is_of_kind(unit: Any, kind: str) -> bool:
     one = pint.get_application_registry().Quantity(1.0, unit)  # type: ignore[no-untyped-call]
     return "decibel" in f"{one.units:D}" if kind == "dB" else "bit" in f"{one.to_root_units():D}"
+
+
+def plain(values: xr.DataArray) -> NDArray[Any]:
+    """Counts or labels as they are stored, without a copy and without pint's wrapper."""
+    return np.asarray(getattr(values.data, "magnitude", values.data))
 
 
 def variable(data: xr.Dataset, name: str) -> xr.DataArray:
@@ -82,6 +91,8 @@ def with_drops(results: xr.Dataset) -> xr.Dataset:
 def directions(results: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
     """Each direction's name and its part of the results."""
     if "direction" not in results.coords:
+        if "direction" in results.dims or "throughput" in results or "packets_offered" in results:
+            raise ValueError("the results need a coordinate `direction` that holds 'dl' or 'ul'")
         return
     for index, name in enumerate(np.atleast_1d(results["direction"].values)):
         if name not in DIRECTIONS:

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from emd16.metrics.applications import user_classes
-from emd16.metrics.dataset import Floats, by_user, directions, has, labelled, read, variable
+from emd16.metrics.dataset import Floats, by_user, directions, has, labelled, plain, read, variable
 from emd16.metrics.estimates import POSITIVE, Sheet, histogram_percentile
 
 _PERCENTILES = (50, 95, 98, 99)
@@ -34,12 +34,12 @@ def delay_percentile(results: xr.Dataset, percent: float) -> xr.DataArray:
     if not 0 < percent <= 100:
         raise ValueError(f"percent must be above 0 and at most 100, got {percent}")
     counts = variable(results, "delay_histogram").transpose(..., "delay")
-    plain = np.asarray(getattr(counts.data, "magnitude", counts.data))
+    stored = plain(counts)
     lower, upper = delay_bins(results)
     # Row by row, since the running sums of all users at once can take gigabytes.
-    rows = plain.reshape(-1, *plain.shape[-2:])
+    rows = stored.reshape(-1, *stored.shape[-2:])
     values = np.array([histogram_percentile(row, lower, upper, percent) for row in rows])
-    delay = counts.isel(delay=0, drop=True).copy(data=values.reshape(plain.shape[:-1]))
+    delay = counts.isel(delay=0, drop=True).copy(data=values.reshape(stored.shape[:-1]))
     failed = labelled(results, "packets_dropped") + labelled(results, "packets_overdue") > 0
     delay = delay.where(delay.notnull() | ~failed, np.inf)
     return delay.drop_attrs(deep=False).rename("delay_percentile").assign_attrs(units="s")
@@ -133,8 +133,7 @@ def pending_ages(data: xr.Dataset) -> Floats:
 
 def delivered_counts(data: xr.Dataset) -> NDArray[Any]:
     """`delay_histogram` as (drop, user, delay), without a copy."""
-    counts = data["delay_histogram"].transpose("drop_id", "user", "delay").data
-    return np.asarray(getattr(counts, "magnitude", counts))
+    return plain(data["delay_histogram"].transpose("drop_id", "user", "delay"))
 
 
 def _pooled_percentiles(direction: str, data: xr.Dataset, sheet: Sheet) -> None:

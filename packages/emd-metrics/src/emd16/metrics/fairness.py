@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from emd16.metrics.applications import best_effort_rates
-from emd16.metrics.dataset import DIRECTIONS, Flags, Floats, by_user, directions, has, read
+from emd16.metrics.dataset import DIRECTIONS, Flags, Floats, by_user, directions, has, plain, read
 from emd16.metrics.estimates import SHARE, Sheet
 
 TABLE_45 = (0.1, 0.2, 0.5)
@@ -41,7 +41,7 @@ def short_term_fairness(served: Any, backlogged: Any = None) -> Any:
     if isinstance(served, xr.DataArray):
         if "user" not in served.dims:
             raise ValueError(f"served needs a 'user' dimension, got {served.dims}")
-        served = served.copy(data=getattr(served.data, "magnitude", served.data))
+        served = served.copy(data=plain(served))
         arrays = [served] if backlogged is None else xr.broadcast(served, backlogged)
         index = xr.apply_ufunc(
             short_term_fairness, *arrays, input_core_dims=[["user"]] * len(arrays), keep_attrs=False

@@ -1,7 +1,6 @@
 """Which users are in outage, by each application's rule (EMD section 10 and 13.2.3.6)."""
 
 import numpy as np
-import pint
 import xarray as xr
 
 from emd16.metrics.applications import (
@@ -12,7 +11,7 @@ from emd16.metrics.applications import (
     traffic_models,
     user_classes,
 )
-from emd16.metrics.dataset import by_user, directions, has, labelled, magnitude, read
+from emd16.metrics.dataset import Quantity, by_user, directions, has, labelled, magnitude, read
 from emd16.metrics.delay import lost_and_settled
 from emd16.metrics.estimates import Sheet
 
@@ -56,7 +55,7 @@ def user_outage(results: xr.Dataset) -> xr.DataArray:
     return verdict.rename("outage").assign_attrs(units="")
 
 
-def throughput_outage(results: xr.Dataset, minimum: pint.Quantity) -> xr.DataArray:
+def throughput_outage(results: xr.Dataset, minimum: Quantity) -> xr.DataArray:
     """The share of each drop's users whose throughput is under `minimum`, EMD 13.2.1.7."""
     rate = float(magnitude(minimum, "bit/s", "minimum"))
     if not rate >= 0:

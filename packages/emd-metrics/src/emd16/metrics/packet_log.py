@@ -4,12 +4,20 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pint
 import xarray as xr
 from numpy.typing import NDArray
 
 from emd16.metrics.applications import DELAY_RULES
-from emd16.metrics.dataset import DIRECTIONS, Flags, Floats, has, magnitude, read, variable
+from emd16.metrics.dataset import (
+    DIRECTIONS,
+    Flags,
+    Floats,
+    Quantity,
+    has,
+    magnitude,
+    read,
+    variable,
+)
 
 # Upper edges: steps of 1 ms up to 100 ms, then of 5 % up to 1000 s.
 _DELAY_BINS = np.concatenate([np.arange(1, 100) / 1e3, np.geomspace(0.1, 1e3, 189), [np.inf]])
@@ -21,10 +29,10 @@ _USER_DIMS = ("direction", "drop_id", "user")
 def tally_packets(
     log: xr.Dataset,
     *,
-    end: pint.Quantity,
-    start: pint.Quantity | None = None,
+    end: Quantity,
+    start: Quantity | None = None,
     traffic_model: str | Sequence[str] | None = None,
-    delay_bound: pint.Quantity | None = None,
+    delay_bound: Quantity | None = None,
     users: int | Sequence[Any] | None = None,
 ) -> xr.Dataset:
     """Count a packet log by user, as a results dataset for `summarize` and the other functions.
@@ -35,7 +43,7 @@ def tally_packets(
         `user`, `arrival` and `departure` (times; NaN if never delivered) and `size` (bytes or
         bits). Optional: `dropped` (bool; other undelivered packets are still queued), `call`
         (the packet call's number, or negative for none), `direction` ("dl" by default) and
-        `drop_id`.
+        `drop_id`. The names may all start with `packet_`, as they do in stored results.
     end, start : Quantity [time]
         The counted span; it starts at 0 by default. A packet counts if it arrived in the span,
         and its bits count as throughput if it was delivered in it.
@@ -50,6 +58,9 @@ def tally_packets(
     last = float(magnitude(end, "s", "end"))
     if not -np.inf < first < last < np.inf:
         raise ValueError(f"end must be finite and after start, got {first} s to {last} s")
+    if has(log, "packet_user"):
+        named_so = {str(name): log.variables[name] for name in log if "packet" in log[name].dims}
+        log = xr.Dataset({name.removeprefix("packet_"): v for name, v in named_so.items()})
     arrival, departure, bits = _columns(log)
     coords, owner = _owners(log, users)
     shape = tuple(len(labels) for labels in coords.values())
@@ -141,7 +152,7 @@ def _owners(
     """The labels of each dimension, and each packet's flat index in (direction, drop_id, user)."""
     coords, places = {}, []
     for name, default in zip(_USER_DIMS, ("dl", 0, None), strict=True):
-        given = log[name].values if has(log, name) else np.array(default)
+        given = plain(log[name]) if has(log, name) else np.array(default)
         given = np.strings.lower(given.astype(str)) if name == "direction" else given
         labels, place = np.unique(given, return_inverse=True)
         if name == "user" and users is not None:

@@ -89,4 +89,5 @@ def _mcs_shares(direction: str, data: xr.Dataset, sheet: Sheet) -> None:
         for label, count in zip(data[dimension].values, counts.T, strict=True):
             # The two directions share the list of modes, and each uses only some of them.
             if dimension == "mcs" or count.any():
-                sheet.add(f"{direction}.{dimension}_share.{label}", sheet.share(count, total))
+                key = str(label).replace("/", "_")  # a metric's name must also suit netCDF
+                sheet.add(f"{direction}.{dimension}_share.{key}", sheet.share(count, total))
