@@ -45,11 +45,11 @@ def _hash(key: np.uint32, index: Any) -> np.int32:
 
 @inline
 def _cos(phase: np.int32) -> np.float32:
-    """The cosine within 5e-5, by a polynomial that vectorises."""
-    x = f32(phase) * f32(2.0**-31)
+    """The cosine within 7e-5, as a polynomial sine of the way to the nearer quarter turn."""
+    x = f32(2**22) - abs(f32(np.right_shift(phase, i32(8))))
     y = x * x
-    tail = f32(-1.2873476) + y * f32(0.1782022)
-    return f32(f32(0.9999590) + y * (f32(-4.9327348) + y * (f32(4.0419604) + y * tail)))
+    tail = f32(-0.6421003 * 2.0**-66) + y * f32(0.0718504 * 2.0**-110)
+    return f32(x * (f32(1.5703169 * 2.0**-22) + y * tail))
 
 
 @inline
@@ -74,14 +74,17 @@ def sum_sinusoids(keys: Keys, cycles: Doubles, bands: Floats, rms: Floats, out: 
     """Independent real processes out[item, j] of size rms[j], after `cycles` of the largest shift.
 
     Each has one sinusoid in each of the spectrum's `bands`, with its own frequency and phase.
+    The number of bands is a multiple of 4.
     """
     width, total = len(rms), out.size
     flat = out.reshape(total)
     place, rest = np.empty(_LANES, f32), np.empty(_LANES, f32)
     seed, whole = np.empty(_LANES, i32), np.empty(_LANES, i32)
     size, sums = np.empty(_LANES, f32), np.empty(_LANES, f32)
+    scramble = np.empty(len(bands), i32)
     shifts = np.empty((len(bands), 3), f32)  # in 2**-22 of the largest
     for band in range(len(bands)):
+        scramble[band] = _hash(u32(1), band) | 1
         for term in range(3):
             shifts[band, term] = bands[band, term] * 2.0**22
     norm = f32(np.sqrt(2 / len(bands)))
@@ -104,13 +107,16 @@ def sum_sinusoids(keys: Keys, cycles: Doubles, bands: Floats, rms: Floats, out: 
                 size[lane] = rms[process] * norm
             filled += run
         sums[:] = 0
-        for band in range(len(bands)):
-            a, b, c = shifts[band, 0], shifts[band, 1], shifts[band, 2]
-            scramble = i32(_hash(u32(1), band) | 1)
+        for four in range(0, len(bands), 4):  # four at once keep the vector units busy
             for k in range(lanes):
-                shift = a + place[k] * (b + place[k] * c)
-                turned = _times_plus(shift, whole[k], shift * rest[k])
-                sums[k] += _cos(_times_plus(seed[k], scramble, turned))
+                lane_sum = sums[k]
+                for j in range(4):
+                    band = u64(four + j)
+                    a, b, c = shifts[band, 0], shifts[band, 1], shifts[band, 2]
+                    shift = a + place[k] * (b + place[k] * c)
+                    turned = _times_plus(shift, whole[k], shift * rest[k])
+                    lane_sum += _cos(_times_plus(seed[k], scramble[band], turned))
+                sums[k] = lane_sum
         block = flat[start : start + lanes]
         for k in range(lanes):
             block[k] = sums[k] * size[k]

@@ -235,6 +235,6 @@ def tone_matrix(profile: Profile, frequencies: Doubles) -> Floats:
 
 
 def to_tones(taps: Floats, matrix: Floats, out: Floats) -> None:
-    """Fill the contiguous `out` with the frequency response of `taps`, in the matrix's order."""
-    inner, outer = 2 * matrix.shape[1], matrix[0, 0].size
+    """Fill the contiguous `out` with the frequency response of `taps`."""
+    inner, outer = 2 * matrix.shape[1], 2 * matrix.shape[3]
     np.matmul(taps.reshape(-1, inner), matrix.reshape(inner, outer), out=out.reshape(-1, outer))

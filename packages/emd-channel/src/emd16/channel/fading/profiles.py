@@ -156,6 +156,10 @@ def _catalogue() -> dict[str, Profile]:
     for state in ("los", "nlos"):
         micro, name = known[f"urban-micro-{state}"], f"relay-micro-{state}"
         known[name] = dataclasses.replace(micro, name=name, aoa=micro.aod, asa=micro.asd)
+    # SCM-C's angles of departure lie about 85 degrees; ours count from the line of sight.
+    scm = known["scm-c"]
+    assert scm.aod is not None
+    known["scm-c"] = dataclasses.replace(scm, aod=scm.aod - scm.power @ scm.aod)
     known["awgn"] = dataclasses.replace(known["flat"], name="awgn", fades=False)
     return known
 

@@ -18,7 +18,6 @@ from emd16.channel.fading.links import (
     LinkKind,
     angle_steps,
     chunk_size,
-    to_tones,
     tone_matrix,
 )
 from emd16.channel.fading.profiles import Profile, get_profile
@@ -28,6 +27,7 @@ _CARRIER = Q(2.5, "GHz")
 _BROADSIDE = Q(0, "degree")
 _BS_SPACING, _MS_SPACING = 4.0, 0.5  # Tables 4 and 5
 _TONES_AT_ONCE = 2048
+_LONG_RUN = 32  # instants
 
 
 def frequency_response(
@@ -105,13 +105,17 @@ def frequency_response(
     )
     tones = vector("frequency", frequency, "Hz")
     out = request.allocate(len(tones))
+    long_runs = out.shape[2] >= _LONG_RUN  # enough for a product for each pair, made in place
     for band in _slices(len(tones), _TONES_AT_ONCE):
         matrix = tone_matrix(request.kind.profile, tones[band])
-        interleaved = np.ascontiguousarray(matrix.swapaxes(2, 3))
-        for some, instants, taps in request.chunks(matrix.shape[3]):
-            h = np.empty((*taps.shape[:3], matrix.shape[3]), np.complex64)
-            to_tones(taps, interleaved, h.view(np.float32))
-            out[some, :, instants, band] = h.swapaxes(1, 2)
+        matrix = matrix.swapaxes(2, 3).reshape(2 * matrix.shape[1], -1)  # re and im alternate
+        for some, instants, taps in request.chunks(0 if long_runs else matrix.shape[1] // 2):
+            part = out[some, :, instants, band].view(np.float32)
+            if long_runs:
+                np.matmul(taps.reshape(*taps.shape[:3], -1).swapaxes(1, 2), matrix, out=part)
+            else:
+                h = taps.reshape(-1, len(matrix)) @ matrix
+                part[:] = h.reshape(*taps.shape[:3], -1).swapaxes(1, 2)
     return request.label(
         out, "frequency_response", "frequency", frequency=("frequency", tones, {"units": "Hz"})
     )
