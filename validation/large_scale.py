@@ -166,17 +166,19 @@ def draw_cells(ax, layout, title):
 
 
 def layouts():
-    figure, axes = plt.subplots(1, 2, figsize=(10, 4.8), layout="constrained")
+    figure, axes = plt.subplots(1, 3, figsize=(12, 4.2), layout="constrained")
     draw_cells(axes[0], channel.hexagonal_layout(Q(1.5, "km")), "19 sites")
     ten = channel.hexagonal_layout(Q(1.5, "km"), sites=10, wrap_around=False)
-    draw_cells(axes[1], ten, "10 sites, and the handover trajectories")
-    for number, style in ((2, "-"), (1, "-"), (3, "--")):
+    draw_cells(axes[1], ten, "10 sites")
+    draw_cells(axes[2], ten, "handover trajectories")
+    for number, style in ((1, "-"), (2, "-"), (3, "--")):
         route = channel.handover_trajectory(number, ten)
-        (line,) = axes[1].plot(*route.waypoints.T, style, label=f"trajectory {number}")
+        (line,) = axes[2].plot(*route.waypoints.T, style, label=f"trajectory {number}")
         tail, head = route.position(route.length * np.array([0.15, 0.25]))
         arrow = {"arrowstyle": "-|>", "color": line.get_color()}
-        axes[1].annotate("", head, tail, arrowprops=arrow)
-    axes[1].legend(loc="lower right")
+        axes[2].annotate("", head, tail, arrowprops=arrow)
+    axes[2].set(xlim=(-200, 1500), ylim=(-450, 1200))
+    axes[2].legend(loc="lower right")
     axes[0].set(ylabel="north, m")
     save(figure, "large-scale-layouts")
 
