@@ -73,6 +73,18 @@ def test_a_log_stored_within_results_is_read():
     assert flat(metrics.tally_packets(stored, end=Q(1, "s")).throughput) == [800, 800, 0, 800]
 
 
+@pytest.mark.filterwarnings("error")
+def test_quantified_datasets_give_the_same_summary():
+    def quantified(data):
+        return xr.Dataset(
+            {name: (v.dims, Q(v.values, v.units)) for name, v in data.items()}, data.coords
+        )
+
+    log, options = make_log([0, 1], 0.0, [0.01, 0.2]), {"end": Q(1, "s"), "traffic_model": "voip"}
+    found = metrics.summarize(quantified(metrics.tally_packets(quantified(log), **options)))
+    assert found == metrics.summarize(metrics.tally_packets(log, **options))
+
+
 def test_a_user_who_is_never_served_is_in_outage():
     log = make_log([0, 1], 0.0, [0.01, NEVER])
     tally = metrics.tally_packets(log, end=Q(1, "s"), traffic_model="voip")

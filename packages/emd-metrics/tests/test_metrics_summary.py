@@ -188,6 +188,11 @@ def test_a_dataset_without_results_is_refused():
         metrics.summarize(xr.Dataset({"rate": ("user", [1.0])}))
 
 
+def test_throughput_without_a_direction_is_not_silently_skipped():
+    with pytest.raises(ValueError, match="direction"):
+        metrics.summarize(make_results().isel(direction=0, drop=True))
+
+
 def with_rates(rates):
     values = np.array(rates, float)[None, None]
     return xr.Dataset({"throughput": (USERS, values, {"units": "bit/s"})}, {"direction": ["dl"]})

@@ -109,7 +109,7 @@ def plot_outage(runs: Runs, *, model: str | None = None, limit: float = 0.02) ->
     ticks = [0, 1, 2, 3, 4, 5, 10, 20, 50, 100]
     axes.set_yticks(ticks, map(str, ticks))
     axes.set_ylim(0, min(100, 1.3 * max(axes.dataLim.y1, 100 * limit)))
-    axes.set(xlabel="Users in a sector", ylabel="Users in outage (%)")
+    axes.set(xlabel="Users in a sector", ylabel="Users in outage (%, logarithmic above 5)")
     legend(axes, "upper left")
     return figure
 

@@ -41,7 +41,7 @@ def area_coverage(field: xr.DataArray, target: Quantity) -> xr.DataArray:
     whole = weight.sum(places)
     if not (whole > 0).all():
         raise ValueError("field has no point inside the area: all are NaN")
-    share = xr.dot(values >= level, weight, dim=places) / whole
+    share: xr.DataArray = xr.dot(values >= level, weight, dim=places) / whole
     share = share.clip(max=1).drop_attrs(deep=False).assign_coords(target=level)
     return share.rename("coverage").assign_attrs(units="")
 

@@ -15,6 +15,7 @@ from emd16.metrics.dataset import (
     Quantity,
     has,
     magnitude,
+    plain,
     read,
     variable,
 )
