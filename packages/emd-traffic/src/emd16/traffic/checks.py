@@ -6,9 +6,10 @@ from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
 import pint
 
-Q: Any = pint.get_application_registry().Quantity
+Q: Any = pint.get_application_registry().Quantity  # type: ignore[no-untyped-call]
 Quantity = Any
 
 
@@ -50,6 +51,8 @@ def magnitude(what: str, value: Quantity, unit: str, *, zero: bool = False) -> f
     # To pint a bit has no dimension, so it would take hertz for bit/s.
     if value.to_root_units().units != Q(1, unit).to_root_units().units:
         raise pint.DimensionalityError(value.units, unit, extra_msg=f" for {what}")
+    if np.ndim(value.magnitude):
+        raise ValueError(f"{what} must be a single value, got {value}")
     number = float(value.m_as(unit))
     if not (math.isfinite(number) and (number > 0 or (zero and number == 0))):
         bound = "zero or more" if zero else "positive"

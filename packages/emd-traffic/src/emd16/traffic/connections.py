@@ -267,7 +267,7 @@ def advance(state: State, queue: Queue, outbox: Outbox, clock: float, until: flo
 
 @kernel
 def depart(
-    connections: NDArray[Any],
+    state: State,
     queue: Queue,
     has_session: NDArray[np.bool_],
     timeout: float,
@@ -279,7 +279,11 @@ def depart(
     """Take the TCP packets among those that left the MAC. The queue has room for them all."""
     for i in range(len(user)):
         if has_session[user[i]]:
+            index = tag[i] >> SESSION_SHIFT
+            known = 0 <= index < len(state.sessions) and state.sessions[index].user == user[i]
+            if not known or _field(tag[i], 0, _ARRIVED) < _SYN:
+                raise ValueError("a departure needs the user and the tag that arrivals gave")
             if delivered[i]:
-                _deliver(connections, queue, time[i], tag[i])
+                _deliver(state.connections, queue, time[i], tag[i])
             else:
                 _push(queue, time[i] + timeout, tag[i])

@@ -61,8 +61,7 @@ class CustomFlow:
         try:
             if any(hasattr(column, "units") for column in made):
                 raise TypeError
-            user, time, size = (np.ravel(column) for column in np.broadcast_arrays(*made))
-            time = time.astype(float)
+            user, time, size = np.array(np.broadcast_arrays(*made), float).reshape(len(made), -1)
         except (TypeError, ValueError):
             raise ValueError(
                 f"{self._title} must return (user, time, size) as plain arrays of one length"
@@ -87,5 +86,5 @@ class CustomFlow:
         good = ok & (values >= low) & (values <= high)
         if not good.all():
             raise ValueError(
-                f"{self._title} must return {what} from {low} to {high}, got {values[~good][0]}"
+                f"{self._title} must return {what} from {low} to {high}, got {values[~good][0]:g}"
             )

@@ -50,6 +50,7 @@ def weibull(u: Floats, shape: float, scale: float) -> Floats:
     return np.asarray(scale * (-np.log(u)) ** (1 / shape))
 
 
-def cauchy(u: Floats, median: Floats | float, ninetieth: Floats | float) -> Floats:
+def cauchy(u: Floats, median: float, ninetieth: float) -> Floats:
     """Cauchy values with this median and 90th percentile."""
-    return median + (ninetieth - median) * np.tan(np.pi * (u - 0.5)) / np.tan(0.4 * np.pi)
+    scale = (ninetieth - median) / np.tan(0.4 * np.pi)
+    return np.asarray(median + scale * np.tan(np.pi * (u - 0.5)))

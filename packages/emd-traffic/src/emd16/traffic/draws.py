@@ -49,8 +49,8 @@ class Draws:
     def __len__(self) -> int:
         return len(self.keys)
 
-    def __getitem__(self, rows: NDArray[np.intp]) -> "Draws":
-        return Draws(self.keys[rows])
+    def __getitem__(self, rows: NDArray[np.integer]) -> "Draws":
+        return Draws(self.keys.take(rows))
 
     def uniform(self, purpose: int, index: ArrayLike = 0) -> NDArray[np.float64]:
         """Draw number `index` of a purpose (0 to 127), strictly between 0 and 1.

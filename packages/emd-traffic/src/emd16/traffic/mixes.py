@@ -67,6 +67,7 @@ class Mix:
         fixed = 0
         if isinstance(shares, str):
             shares, fixed = _MIXES[_name("traffic model or mix", shares, _MIXES)]
+        pairs: list[Any]
         if isinstance(shares, Mapping):
             pairs = list(shares.items())
         else:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import checks
+from ._jit import kernel
 from .checks import Q, Quantity
 from .custom import Custom, CustomFlow
 from .draws import Draws, child
@@ -141,6 +142,8 @@ class Sources:
         tag = _column(tag, np.int64, len(user))
         time = _column(time, np.float64, len(user))
         delivered = _column(delivered, np.bool_, len(user))
+        if not _plausible(user, time, len(self.model)):
+            raise ValueError("a departure needs a user that arrivals gave, and a finite time")
         if sessions is not None:
             sessions.depart(user, tag, time, delivered)
         if side.playback is not None:
@@ -190,6 +193,15 @@ class Sources:
         if name not in self._directions:
             raise ValueError(f"direction must be one of {list(self._directions)}, got {name!r}")
         return self._directions[name]
+
+
+@kernel
+def _plausible(user: NDArray[np.int32], time: NDArray[np.float64], users: int) -> bool:
+    """The kernels behind `departures` check no index."""
+    good = True
+    for i in range(len(user)):
+        good &= 0 <= user[i] < users and abs(time[i]) < np.inf
+    return good
 
 
 def _column(values: ArrayLike, dtype: type, length: int) -> NDArray[Any]:

@@ -129,14 +129,7 @@ class Sessions:
         """Take the TCP packets among these."""
         self._make_room(len(user))
         connections.depart(
-            self._state.connections,
-            self._queue,
-            self._has_session,
-            self._timeout,
-            user,
-            tag,
-            time,
-            delivered,
+            self._state, self._queue, self._has_session, self._timeout, user, tag, time, delivered
         )
 
     def start_counting(self, time: float) -> None:

@@ -39,7 +39,9 @@ _COLUMNS = {
     "time": r"time",
     "size": r"size|length|byte|bit",
 }
+_TYPES = ("I", "P", "B", "IDR")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+_COMMENT = re.compile(r"(?<![^\s,;])#(?![A-Z/0]+[!?]|N/A|#+[,;\t]).*")  # no spreadsheet's error
 _GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -56,6 +58,7 @@ class _Layout(NamedTuple):
     columns: tuple[str, ...] = tuple(_COLUMNS)
     seconds_per_unit: float = 1e-3
     bytes_per_unit: float = 1.0
+    width: int = len(_COLUMNS)  # more if the header names further columns, which are not read
 
 
 class _LineError(ValueError):
@@ -68,7 +71,8 @@ def read_trace(path: str | os.PathLike[str]) -> Trace:
 
     Spaces, tabs, commas or semicolons part the columns. A title, comments after "#" and empty
     rows are skipped. A header may put the columns in another order, the time in seconds ("[s]")
-    and the size in bits. The rows may be in coding order, so the times need not rise.
+    and the size in bits, and may name further columns after the four, which are ignored. The rows
+    may be in coding order, so the times need not rise.
     """
     try:
         with open(Path(path).expanduser(), "rb") as file:
@@ -96,7 +100,7 @@ def _decoded(data: bytes) -> str:
 
 
 def _cells(text: str) -> list[str]:
-    text = text.partition("#")[0].replace('"', " ").strip()
+    text = _COMMENT.sub("", text).replace('"', " ").strip()
     parted_by_commas = ";" not in text and "\t" not in text and text.count(",") >= 3
     return re.sub("[;,]" if parted_by_commas else ";", " ", text).split()
 
@@ -106,10 +110,9 @@ def _parsed(text: str) -> Trace:
     rows: list[tuple[int, float, float, float]] = []
     for line, content in enumerate(re.split(r"\r\n|\r|\n", text), start=1):
         cells = _cells(content)
-        if rows or 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) >= max(len(cells), 3):
-            if cells:
-                rows.append(_row(line, cells, layout))
-        else:
+        if cells and (rows or _is_frame(cells)):
+            rows.append(_row(line, cells, layout))
+        elif not rows:
             layout = _header(content.lower()) or layout
     if len(rows) < 2:
         raise ValueError(
@@ -128,12 +131,22 @@ def _parsed(text: str) -> Trace:
     return Trace(size.astype(np.int64), period)
 
 
+def _is_frame(cells: list[str]) -> bool:
+    """Tell the first row, even a damaged one, from a title."""
+    numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+    typed = any(cell.upper() in _TYPES for cell in cells)
+    return 2 * numbers > len(cells) or (typed and numbers > 0 and len(cells) <= len(_COLUMNS))
+
+
 def _header(text: str) -> _Layout | None:
     found = {name: re.search(pattern, text) for name, pattern in _COLUMNS.items()}
     places = {name: match.start() for name, match in found.items() if match}
     if not {"type", "time", "size"} <= places.keys():
         return None
+    names = list(re.finditer(r"[^,;\t]*\w[^,;\t]*", text))
+    further = len(names) > len(_COLUMNS) and names[len(_COLUMNS)].start() > max(places.values())
     return _Layout(
+        width=len(names) if further else len(_COLUMNS),
         columns=tuple(sorted(_COLUMNS, key=lambda name: places.get(name, -1))),
         seconds_per_unit=1.0 if re.search(r"time[\s_\[(/]*(in )?s(ec\w*)?\b", text) else 1e-3,
         bytes_per_unit=1 / 8 if re.search(r"(?<![a-z])bits?\b", text) else 1.0,
@@ -141,14 +154,14 @@ def _header(text: str) -> _Layout | None:
 
 
 def _row(line: int, cells: list[str], layout: _Layout) -> tuple[int, float, float, float]:
-    if len(cells) != len(layout.columns):
+    if len(cells) not in (len(layout.columns), layout.width):
         raise _LineError(
             line,
             f"expected 4 columns ({', '.join(layout.columns)}), "
             f"got {len(cells)}: {' '.join(cells)[:60]!r}",
         )
-    named = dict(zip(layout.columns, cells, strict=True))
-    if named["type"].upper() not in ("I", "P", "B", "IDR"):
+    named = dict(zip(layout.columns, cells, strict=False))
+    if named["type"].upper() not in _TYPES:
         raise _LineError(line, f"the frame type must be I, P or B, got {named['type'][:30]!r}")
     number, time, size = (_value(line, name, named[name]) for name in ("number", "time", "size"))
     size = np.ceil(size * layout.bytes_per_unit)
@@ -176,11 +189,10 @@ def _step(
     steps = np.diff(values[order])
     usual = expected or float(np.quantile(steps, 0.5, method="lower"))
     even = np.abs(steps - usual) < usual / 4
-    shown_later = (steps > usual) & (steps <= _REORDERING * usual) & (np.diff(order) < 0)
-    excused = shown_later & (order[1:] >= len(values) - _REORDERING)
-    if np.any(np.diff(order) < 0):  # in coding order, the last rows may also be sent in step
-        excused |= (steps > usual) & (steps <= _REORDERING * usual) & (order[1:] == len(values) - 1)
-    for at in np.flatnonzero(~even & ~excused)[:1]:
+    good = even.copy()
+    if np.any(np.diff(order) < 0):  # in coding order, the last frame shown is sent ahead of others
+        good[-1] |= usual < steps[-1] <= _REORDERING * usual
+    for at in np.flatnonzero(~good)[:1]:
         before, after = order[at], order[at + 1]
         fault = "repeats" if steps[at] == 0 else f"is not {usual:g} after"
         raise _LineError(

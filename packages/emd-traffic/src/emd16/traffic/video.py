@@ -57,7 +57,7 @@ class Video(OpenLoop):
         room = _MTU - self.header_bytes
         whole = packets(np.arange(start.shape[1]), start, np.maximum(np.rint(size), 1), frame)
         pieces = -(-whole.size // room)
-        user, time, total, number = (np.repeat(column, pieces) for column in whole)
+        user, time, total, number = (np.repeat(np.asarray(column), pieces) for column in whole)
         piece = np.arange(len(user)) - np.repeat(np.cumsum(pieces) - pieces, pieces)
         payload = np.minimum(total - piece * room, room)
         return packets(user, time, payload + self.header_bytes, frame_tag(number, total, payload))

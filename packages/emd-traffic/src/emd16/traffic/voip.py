@@ -4,8 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from . import checks
+from ._jit import kernel
 from .distributions import laplace
 from .draws import Draws
 from .model import VOICE, Flow, OpenLoop
@@ -70,12 +72,11 @@ class _Talkers:
 
     def __init__(self, draws: Draws, speech: int, silence: int, *, jitter: bool) -> None:
         self._draws = draws
-        self._sizes = np.array([silence, speech], np.int32)
+        self._sizes = speech, silence
         self._reach = _JITTER_LIMIT if jitter else 0.0
         self._origin = draws.uniform(_PHASE) * _FRAME - _JITTER_LIMIT
         self._talking = draws.uniform(_FIRST_STATE) < 0.5
-        clock = (draws.uniform(_SILENCE_CLOCK) * _SILENCE_FRAMES).astype(int)
-        self._descriptor_due = (np.arange(_SILENCE_FRAMES)[:, None] == clock) & (silence > 0)
+        self._clock = (draws.uniform(_SILENCE_CLOCK) * _SILENCE_FRAMES).astype(np.int64)
         self._frames_made = 0
 
     def __call__(self, until: float) -> Packets:
@@ -84,18 +85,36 @@ class _Talkers:
             return NO_PACKETS
         frames = np.arange(self._frames_made, stop)
         self._frames_made = stop
-
-        talking = self._draws.uniform(_FLIP, frames[:, None]) < _TRANSITION
-        for row in talking:  # many times faster than logical_xor.accumulate
-            row ^= self._talking
-            self._talking = row
-        sends = talking | self._descriptor_due[frames % _SILENCE_FRAMES]
-
-        sent, counts = np.flatnonzero(sends), np.count_nonzero(sends, axis=1)
-        user = sent - np.repeat(np.arange(len(frames)) * len(self._draws), counts)
-        frame = np.repeat(frames, counts)
-        time = self._origin[user] + frame * _FRAME
+        flips = self._draws.uniform(_FLIP, frames[:, None]) < _TRANSITION
+        user, frame, size = _speak(frames, flips, self._talking, self._clock, *self._sizes)
+        time = self._origin.take(user) + frame * _FRAME
         if self._reach:
             time += laplace(self._draws[user].uniform(_JITTER, frame), _JITTER_SCALE, self._reach)
-        size = self._sizes.take(talking.view(np.uint8).take(sent))
-        return Packets(user.astype(np.int32), time, size, np.zeros(len(user), np.int64))
+        return Packets(user, time, size, np.zeros(len(user), np.int64))
+
+
+@kernel
+def _speak(
+    frames: NDArray[np.int64],
+    flips: NDArray[np.bool_],
+    talking: NDArray[np.bool_],
+    clock: NDArray[np.int64],
+    speech: int,
+    silence: int,
+) -> tuple[NDArray[np.int32], NDArray[np.int64], NDArray[np.int32]]:
+    """Step the chains in `talking` by `flips` (frame, user): each packet's user, frame and size."""
+    user, size = np.empty(flips.size, np.int32), np.empty(flips.size, np.int32)
+    frame = np.empty(flips.size, np.int64)
+    sizes = np.empty(len(talking), np.int32)
+    count = np.uint64(0)
+    for row, number in enumerate(frames):
+        tick = number % _SILENCE_FRAMES
+        for u in range(len(talking)):
+            talking[u] ^= flips[row, u]
+            sizes[u] = speech if talking[u] else silence if clock[u] == tick else 0
+        first = count
+        for u in range(len(talking)):  # without a branch, which would be a coin toss
+            user[count], size[count] = u, sizes[u]
+            count += np.uint64(sizes[u] > 0)
+        frame[first:count] = number
+    return user[:count], frame[:count], size[:count]

@@ -3,14 +3,9 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import (
-    BeforeValidator,
-    Field,
-    PlainSerializer,
-    PlainValidator,
-    TypeAdapter,
-)
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, TypeAdapter
 
+from emd16.sysim.settings.defaults import unset_by
 from emd16.sysim.settings.fields import (
     ANY_CASE,
     AS_TEXT,
@@ -40,10 +35,10 @@ MODELS = (
 )
 MIXES = (*MODELS, "ngmn", "voip-full-buffer")
 
+_Count = Annotated[int, Field(ge=0, le=1_000_000)]
 _Fraction = Annotated[float, Field(ge=0, le=1)]
 _Delay = Annotated[Quantity, quantity("s", ge=0, le=60), AS_TEXT]
-_IN_KBITS = PlainSerializer(lambda rate: f"{rate.magnitude:.15g} kbit/s", when_used="json")
-_Rate = Annotated[Quantity, quantity("kbit/s", gt=0), _IN_KBITS]
+_Rate = Annotated[Quantity, quantity("bit/s", gt=0), AS_TEXT]
 
 
 class TrafficShare(Section):
@@ -101,14 +96,16 @@ class HttpSettings(Section):
 
     updated: bool = False
     """Take the pages of appendix O in place of those of Table 33."""
-    persistent_share: _Fraction = 0.5
+    persistent_share: _Count = Annotated[int, Field(ge=0, le=1_000_000)]
+_Fraction = 0.5
     """The share of downlink pages fetched with HTTP/1.1; the others use HTTP/1.0."""
 
 
 class EmailSettings(Section):
     """Email (EMD section 10.7)."""
 
-    mapi_share: _Fraction = 0.5
+    mapi_share: _Count = Annotated[int, Field(ge=0, le=1_000_000)]
+_Fraction = 0.5
     """The share of emails sent with MAPI; the others use POP3."""
 
 
@@ -147,12 +144,12 @@ class TrafficSettings(Section):
     """One of "full-buffer", "voip", "http", "ftp", "email", "video-streaming", "video-telephony",
     "video-trace", "gaming", "poisson", "constant-rate", "ngmn", "voip-full-buffer", a source of
     your own as "module:Class", or shares such as `[{ model = "voip", share = 1.0 }]`."""
-    full_buffer_users: int | None = Field(default=None, ge=0, le=1_000_000)
-    """So many users of each sector have a full buffer, and the mix divides the rest. Unset, it is
-    10 for "voip-full-buffer" and otherwise 0."""
+    full_buffer_users: Annotated[_Count | None, unset_by("auto")] = None
+    """So many users of each sector have a full buffer, and the mix divides the rest. Unset or "auto",
+    it is 10 for "voip-full-buffer" and otherwise 0."""
     packet_bytes: int = Field(default=1000, ge=1, le=65_535)
     """The packet size of "poisson" and "constant-rate"."""
-    rate: Annotated[Quantity, quantity("kbit/s", ge=0, le=1e7), _IN_KBITS] = Q(100, "kbit/s")
+    rate: Annotated[Quantity, quantity("bit/s", ge=0, le=1e10), AS_TEXT] = Q(100, "kbit/s")
     """What each "poisson" or "constant-rate" user offers in each direction."""
     voip: VoipSettings = VoipSettings()
     """Options of "voip"."""
