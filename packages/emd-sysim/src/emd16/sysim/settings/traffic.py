@@ -96,16 +96,14 @@ class HttpSettings(Section):
 
     updated: bool = False
     """Take the pages of appendix O in place of those of Table 33."""
-    persistent_share: _Count = Annotated[int, Field(ge=0, le=1_000_000)]
-_Fraction = 0.5
+    persistent_share: _Fraction = 0.5
     """The share of downlink pages fetched with HTTP/1.1; the others use HTTP/1.0."""
 
 
 class EmailSettings(Section):
     """Email (EMD section 10.7)."""
 
-    mapi_share: _Count = Annotated[int, Field(ge=0, le=1_000_000)]
-_Fraction = 0.5
+    mapi_share: _Fraction = 0.5
     """The share of emails sent with MAPI; the others use POP3."""
 
 
@@ -145,8 +143,8 @@ class TrafficSettings(Section):
     "video-trace", "gaming", "poisson", "constant-rate", "ngmn", "voip-full-buffer", a source of
     your own as "module:Class", or shares such as `[{ model = "voip", share = 1.0 }]`."""
     full_buffer_users: Annotated[_Count | None, unset_by("auto")] = None
-    """So many users of each sector have a full buffer, and the mix divides the rest. Unset or "auto",
-    it is 10 for "voip-full-buffer" and otherwise 0."""
+    """So many users of each sector have a full buffer, and the mix divides the rest. Unset or
+    "auto", it is 10 for "voip-full-buffer" and otherwise 0."""
     packet_bytes: int = Field(default=1000, ge=1, le=65_535)
     """The packet size of "poisson" and "constant-rate"."""
     rate: Annotated[Quantity, quantity("bit/s", ge=0, le=1e10), AS_TEXT] = Q(100, "kbit/s")
