@@ -102,6 +102,7 @@ def test_rates_and_sizes_between_curves_are_interpolated(saved):
     ("sinr", "options", "error", "message"),
     [
         (Q(1, "dB"), {"block_bytes": 55}, ValueError, "nearest is 54"),
+        (Q(1, "dB"), {"block_bytes": Q(60, "bit")}, ValueError, "plain whole number"),
         (Q(1, "dB"), {"block_bytes": 0}, ValueError, "block_bytes"),
         (Q(1, "dB"), {"curves": "table29"}, ValueError, "did you mean 'table-29'"),
         (Q(np.nan, "dB"), {}, ValueError, "NaN"),

@@ -1,5 +1,6 @@
 import numpy as np
 import pint
+import pint_xarray  # noqa: F401
 import pytest
 import xarray as xr
 from scipy import stats
@@ -179,6 +180,25 @@ def test_cyclic_delay_is_appendix_n():
         phyabs.cyclic_delay(h.drop_vars("frequency"), delay=Q(1, "us"))
 
 
+def test_quantified_channels_and_coordinates_give_the_same_results():
+    h = rayleigh(1, 6, 2, 2).rename(tone="frequency").assign_attrs(units="dimensionless")
+    h["frequency"] = ("frequency", np.arange(6.0), {"units": "MHz"})
+
+    def chain(channel, prepare):
+        rival = Interferer(phyabs.beamform(channel), inr=TEN)
+        composite = phyabs.cyclic_delay(channel, delay=Q(100, "ns"))
+        sinr = Reception(composite, snr=TEN, interferers=rival).mrc().expand_dims(time=[0.0, 5.0])
+        sinr.time.attrs["units"] = "ms"
+        combined = phyabs.chase_combine(prepare(sinr), dim="time")
+        effective = phyabs.effective_sinr(combined, modulation="qpsk")
+        return phyabs.bler(effective, mcs="qpsk-1/2", block_bytes=6)
+
+    plain = chain(h, lambda sinr: sinr)
+    quantified = chain(h.pint.quantify(), lambda sinr: sinr.pint.quantify())
+    assert quantified.data.m_as("dimensionless") == pytest.approx(plain.values)
+    assert quantified.time.data.m_as("s") == pytest.approx([0, 0.005])
+
+
 def test_reception_refuses_bad_input():
     h = rayleigh(1, 4, 2, 2)
     for attempt, error, message in [
@@ -188,7 +208,7 @@ def test_reception_refuses_bad_input():
         (lambda: Reception(h.values, snr=TEN), TypeError, "DataArray"),
         (lambda: Reception(h, snr=10), TypeError, "bare"),
         (lambda: Reception(h, snr=Q([1, 2], "dB")), ValueError, "name their dimension"),
-        (lambda: Reception(h, snr=TEN, evm=Q(-30, "dB")), ValueError, "positive"),
+        (lambda: Reception(h, snr=TEN, evm=Q(3, "percent")), ValueError, "signal over error"),
         (lambda: Reception(h, snr=TEN, interferers=Interferer(h[:3], inr=TEN)), ValueError, "grid"),
         (lambda: phyabs.beamform(h, streams=3), ValueError, "1 to 2 beams"),
         (lambda: Reception(h, snr=TEN).ml("qpsk", model="printed"), ValueError, "did you mean"),

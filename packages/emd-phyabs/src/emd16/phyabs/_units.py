@@ -93,6 +93,16 @@ def like(given: Any, result: xr.DataArray, units: str, name: str) -> Any:
     return result
 
 
+def with_plain_coords(array: xr.DataArray) -> xr.DataArray:
+    """`array` with units as attributes of its coordinates; quantified ones do not broadcast."""
+    plain = {
+        name: (axis.dims, axis.data.magnitude, {**axis.attrs, "units": str(axis.data.units)})
+        for name, axis in array.coords.items()
+        if isinstance(axis.data, pint.Quantity)
+    }
+    return array.drop_vars(list(plain)).assign_coords(plain) if plain else array
+
+
 def refuse_nan(values: Any, name: str) -> None:
     """Raise an error that says where the first NaN of an array is, if it has one."""
     if (missing := np.isnan(values)).any():
@@ -110,10 +120,9 @@ def require_dims(array: xr.DataArray, dims: list[str], name: str) -> None:
 
 
 def tone_dims(array: xr.DataArray, dim: "str | list[str] | None", name: str) -> list[str]:
-    """The dimensions that `dim` names; by default ``tone`` or ``frequency``, or the only one."""
+    """The dimensions that `dim` names; by default ``tone`` or ``frequency``."""
     if dim is None:
-        usual: list[str] = [d for d in ("tone", "frequency") if d in array.dims]
-        found = usual or [str(d) for d in array.dims]
+        found: list[str] = [d for d in ("tone", "frequency") if d in array.dims]
         if len(found) != 1:
             raise ValueError(f"say with dim= which of {list(array.dims)} holds the tones of {name}")
         dim = found
@@ -136,5 +145,5 @@ def frequency_hz(array: xr.DataArray, name: str) -> Any:
 def evm_db(evm: Quantity) -> float:
     """An error vector magnitude as the EMD states it: signal over error, in dB."""
     if (level := scalar_db(evm, "evm")) <= 0:
-        raise ValueError(f"evm is signal over error, a positive level such as 30 dB; got {evm}")
+        raise ValueError(f"evm is signal over error, such as 30 dB for 3.2 % rms; got {evm}")
     return level

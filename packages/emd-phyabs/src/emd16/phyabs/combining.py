@@ -59,7 +59,7 @@ def incremental_redundancy(
         ``effective_sinr`` in dB, ``bler`` and ``code_rate``, over ``transmission``.
     """
     first, reference = parse_mcs(mcs), load_curves(curves)
-    levels = _units.decibels(sinr, "sinr")
+    levels = _units.with_plain_coords(_units.decibels(sinr, "sinr"))
     _units.require_dims(levels, ["transmission"], "sinr")
     dims = _units.tone_dims(levels.isel(transmission=0), dim, "sinr")
     rates = [

@@ -58,17 +58,22 @@ class Table:
 
     def numbers(self, column: str) -> NDArray[np.float64]:
         """A column as floats; "10 %" is 0.1. An empty cell, NaN or a word is refused."""
-        return np.array([self.number(column, row) for row in range(len(self))])
+        cells = self.text(column)
+        values: dict[str, float] = {}
+        for row, cell in enumerate(cells):
+            if cell not in values:
+                values[cell] = self.number(column, row)
+        return np.array([values[cell] for cell in cells])
 
     def integers(self, column: str) -> NDArray[np.int64]:
         """A column of counts: whole numbers, 0 or more."""
         values = self.numbers(column)
-        for row, (cell, value) in enumerate(zip(self.text(column), values, strict=True)):
+        for row, (cell, value) in enumerate(zip(self.text(column), values.tolist(), strict=True)):
             if not (0 <= value < 2**62 and value.is_integer()):
                 raise ValueError(
                     f"{self.where(row)}: {column} must be a whole number, 0 or more, got {cell!r}"
                 )
-            if _EITHER_WAY.fullmatch(cell) and value < 1000:
+            if value < 1000 and _EITHER_WAY.fullmatch(cell):
                 raise self._ambiguous(column, row)
         return values.astype(np.int64)
 
@@ -89,7 +94,7 @@ class Table:
     @cached_property
     def _decimal_mark(self) -> str | None:
         """The mark that this file's unmistakable numbers use, or None if they do not settle it."""
-        cells = {_digits(cell) for column in self.columns.values() for cell in column}
+        cells = {_digits(cell) for column in self.columns.values() for cell in set(column)}
         marks = {
             mark
             for cell in cells
@@ -127,9 +132,9 @@ def read_table(path: str | os.PathLike[str], required: Collection[str] = ()) -> 
         raise ValueError(f"{path}, line {start + 1}: more than one column is called {repeated[0]}")
     needed = max(index for index, name in enumerate(header) if name) + 1
     columns: dict[str, list[str]] = {name: [] for name in named}
-    numbers = []
+    numbers, line_of_header = [], lines[start].strip()
     for number, cells in _rows(path, lines, start + 1, delimiter):
-        if _column_name(cells[0]) == header[0] and [_column_name(c) for c in cells] == header:
+        if lines[number - 1].strip() == line_of_header:
             continue  # files joined end to end repeat their header
         if len(cells) < needed or any(cells[len(header) :]) or any(cells[needed:]):
             hint = "; with decimal commas, separate the columns by semicolons"
@@ -206,6 +211,8 @@ def _rows(
 ) -> Iterator[tuple[int, list[str]]]:
     """Each row that holds data, with its line number."""
     for number, line in enumerate(lines[start:], start + 1):
+        if line.count('"') % 2 and not line.lstrip().startswith("#"):
+            raise ValueError(f"{path}, line {number}: a quoted cell does not end on its line")
         try:
             cells = [cell.strip() for cell in next(_reader([line], delimiter), [])]
         except csv.Error as error:

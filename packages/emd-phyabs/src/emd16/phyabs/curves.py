@@ -43,8 +43,9 @@ class Curves(ABC):
         sinr_db = np.asarray(sinr_db, dtype=np.float64)
         if np.isnan(sinr_db).any():
             raise ValueError("the SINR holds NaN")
-        if not 0 < block_bytes < math.inf or block_bytes != int(block_bytes):
-            raise ValueError(f"block_bytes must be a positive whole number, got {block_bytes}")
+        plain = isinstance(block_bytes, int | float | np.number)
+        if not (plain and block_bytes > 0 and float(block_bytes).is_integer()):
+            raise ValueError(f"block_bytes must be one plain whole number, got {block_bytes!r}")
         margin = self._margin(
             sinr_db, parse_modulation(modulation), _as_fraction(code_rate), int(block_bytes)
         )

@@ -17,8 +17,8 @@ from emd16.phyabs.schemes import Mcs, parse_mcs, parse_modulation
 Singles = NDArray[np.float32]
 
 ML_MODELS = ("bit-information", "symbol-information", "printed-mmib", "printed-rbir")
-"""The first is the default. The two printed models are faulty: they miss the true information
-by several dB, and do not rise steadily with SNR."""
+"""The first is the default. The two printed models are faulty: neither rises steadily with SNR,
+and ``printed-rbir`` misses the true information by several dB."""
 
 # The axes of data/ml_loss.npz, which `python validation/ml_models.py --rebuild` computes:
 # the stream's own SNR, the other stream's over it, and the sine of the angle between them.

@@ -20,7 +20,7 @@ def antenna_matrix(channel: xr.DataArray, name: str = "channel") -> xr.DataArray
     values = np.asarray(data, dtype=np.complex128)
     if not np.isfinite(values).all():
         raise ValueError(f"{name} holds NaN or an infinite gain")
-    matrix = channel.copy(deep=False, data=values)
+    matrix = _units.with_plain_coords(channel.copy(deep=False, data=values))
     matrix = matrix.expand_dims([dim for dim in ("rx", "tx") if dim not in matrix.dims])
     _units.require_dims(matrix, ["rx", "tx"], name)
     return matrix.transpose(..., "rx", "tx")

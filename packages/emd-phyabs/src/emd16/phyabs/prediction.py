@@ -163,5 +163,6 @@ def _with_tones(sinr: Level, dim: str | list[str] | None) -> tuple[xr.DataArray,
         if dim not in (None, "tone"):
             raise ValueError(f"a quantity has no dimension {dim!r}; its last axis holds the tones")
         levels = xr.DataArray(np.atleast_1d(levels.values))
+    if not isinstance(sinr, xr.DataArray) or (dim is None and levels.ndim == 1):
         dim = str(levels.dims[-1])
     return levels, _units.tone_dims(levels, dim, "sinr")

@@ -219,7 +219,7 @@ def _received(
         )
     if "rx" in power.dims:
         raise ValueError(f"{level_name} is the same on every 'rx'; scale the channel instead")
-    matrix, power = xr.align(matrix, power, join="exact")
+    matrix, power = xr.align(matrix, _units.with_plain_coords(power), join="exact")
     if "tx" in power.dims:
         return matrix * power**0.5, power.sum("tx")
     return matrix * (power / matrix.sizes["tx"]) ** 0.5, power
