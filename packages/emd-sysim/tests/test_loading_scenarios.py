@@ -87,6 +87,7 @@ def test_a_file_reads_the_same_however_it_was_saved(content, tmp_path):
         (b"\x89HDF\r\n\x1a\n\0\0\1", "not a text file"),
         (b"a = " + b"[" * 5000, "nested too deeply"),
         (b"#" * 10_000_001, "10 MB"),
+        (b"\n", "is empty"),
         (b"extends = 3", "extends: must be one preset"),
         (b'extends = "basline"', "extends: .*did you mean 'baseline'"),
     ],

@@ -38,6 +38,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise ValueError(f"{path} is larger than a scenario may be ({MAX_FILE_BYTES // 10**6} MB)")
     encoding = _encoding(content)
     text = content.decode(encoding, errors="replace").lstrip("\ufeff")
+    if not text.strip("\0 \t\r\n"):  # more likely a failed save than a way to name the baseline
+        raise ValueError(f'{path} is empty; it needs at least extends = "baseline"')
     if "\0" in text.rstrip("\0"):
         raise ValueError(f"{path} is not a text file; a scenario is written in TOML")
     data = parse_toml(text.rstrip("\0\x1a"), origin=path)
