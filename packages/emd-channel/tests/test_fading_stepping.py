@@ -155,6 +155,16 @@ def test_still_links_keep_their_own_draws(generator):
     assert stats.kstest(abs(h[..., 0].ravel()) ** 2, "expon").pvalue > 1e-3
 
 
+@pytest.mark.parametrize(
+    ("name", "frames", "k_factor"), [("relay-b5a", 1000, 10), ("relay-micro-los", 50, 10**0.33)]
+)
+def test_links_between_masts_keep_their_direct_ray_and_fade_slowly(name, frames, k_factor):
+    links = build([LinkKind.between_masts(name)], "auto")
+    change = channel(links, frames, ALL[::5]) - channel(links, 0, ALL[::5])
+    # After half a Doppler cycle, the bell spectrum's autocorrelation is 0.383.
+    assert np.mean(abs(change) ** 2) == pytest.approx(2 * (1 - 0.383) / (1 + k_factor), rel=0.06)
+
+
 @pytest.mark.parametrize("generator", ["shared", "exact", "rays"])
 def test_awgn_does_not_fade(generator):
     kinds = [LinkKind(fading.get_profile("awgn"), 6.95)]

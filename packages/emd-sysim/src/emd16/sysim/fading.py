@@ -4,16 +4,17 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from emd16.channel import Antenna, fading
+from emd16.channel import Antenna, fading, pathloss
 from emd16.sysim import streams
+from emd16.sysim.deployment import Deployment, build_network
 from emd16.sysim.settings.defaults import changed
 from emd16.sysim.settings.fading import ChannelShare, OwnProfile
 from emd16.sysim.settings.fields import Q
+from emd16.sysim.settings.scenario import Scenario
 
 Floats = NDArray[np.float32]
 Ints = NDArray[np.int32]
@@ -42,21 +43,25 @@ class NetworkFading:
         return self._build_flat()
 
 
-def assign_channels(scenario: Any, drop: int, users: int) -> Ints:
+def assign_channels(scenario: Scenario, drop: int, users: int) -> Ints:
     """Each user's entry of `channel.mix`, which is the same in both directions."""
     shares = np.array([entry.share for entry in scenario.channel.mix])
     rng = np.random.default_rng(streams.stream(scenario.seed, drop, "channel mix"))
     return rng.choice(len(shares), users, p=shares / shares.sum()).astype(np.int32)
 
 
-def user_speeds(scenario: Any, drop: int, users: int) -> NDArray[np.float64]:
+def user_speeds(scenario: Scenario, drop: int, users: int) -> NDArray[np.float64]:
     """Each user's speed in m/s."""
     speeds = np.array([entry.speed.m_as("m/s") for entry in scenario.channel.mix], float)
     return speeds[assign_channels(scenario, drop, users)]
 
 
 def build_fading(
-    scenario: Any, drop: int, direction: str, deployment: Any, frequencies: NDArray[np.float64]
+    scenario: Scenario,
+    drop: int,
+    direction: str,
+    deployment: Deployment,
+    frequencies: NDArray[np.float64],
 ) -> NetworkFading:
     """The fading between all users and sectors, on tones at `frequencies` Hz from the carrier."""
     users, sectors = deployment.azimuth.shape
@@ -93,7 +98,7 @@ def build_fading(
     return NetworkFading(links, flat)
 
 
-def check_fading(scenario: Any) -> None:
+def check_fading(scenario: Scenario) -> None:
     """Raise ValueError, with the key, for fading settings that cannot work or have no effect."""
     channel, profiles = scenario.channel, []
     for direction in ("dl", "ul"):
@@ -119,6 +124,13 @@ def check_fading(scenario: Any) -> None:
         scenario.ms.polarisation,
     ):
         raise ValueError("channel.xpr needs bs.polarisation or ms.polarisation = 'cross'")
+    if any(entry.los_profile is not None for entry in channel.mix):
+        model = type(build_network(scenario, 0).propagation.model)
+        if model.los_probability is pathloss.Model.los_probability:
+            raise ValueError(
+                "los_profile in channel.mix needs a channel.pathloss with a line of sight,"
+                " such as 'urban-micro'"
+            )
 
 
 @contextmanager
@@ -129,7 +141,9 @@ def _about(keys: str) -> Iterator[None]:
         raise ValueError(f"{keys}: {error}") from None
 
 
-def link_ends(scenario: Any, direction: str, antenna: Antenna | None = None) -> fading.LinkEnds:
+def link_ends(
+    scenario: Scenario, direction: str, antenna: Antenna | None = None
+) -> fading.LinkEnds:
     """The arrays of a base station and a mobile, which sends from its first antenna alone."""
     bs, ms, channel = scenario.bs, scenario.ms, scenario.channel
     with _about("bs.antennas and bs.polarisation"):
@@ -148,7 +162,7 @@ def link_ends(scenario: Any, direction: str, antenna: Antenna | None = None) -> 
     )
 
 
-def link_kind(scenario: Any, entry: ChannelShare, choice: str | OwnProfile) -> fading.LinkKind:
+def link_kind(scenario: Scenario, entry: ChannelShare, choice: str | OwnProfile) -> fading.LinkKind:
     """A profile at an entry's speed, with the scenario's carrier and antenna correlation."""
     channel = scenario.channel
     profile = fading.get_profile(choice) if isinstance(choice, str) else _own_profile(choice)
@@ -172,7 +186,7 @@ def _own_profile(own: OwnProfile) -> fading.Profile:
     return fading.custom_profile(**given)
 
 
-def _link_kinds(scenario: Any, direction: str) -> tuple[list[fading.LinkKind], Ints]:
+def _link_kinds(scenario: Scenario, direction: str) -> tuple[list[fading.LinkKind], Ints]:
     """The kinds of link, and their indices by [entry of the mix, line of sight]."""
     kinds: list[fading.LinkKind] = []
     by_entry = []

@@ -111,11 +111,11 @@ def sum_sinusoids(keys: Keys, cycles: Doubles, bands: Floats, rms: Floats, out: 
             for k in range(lanes):
                 lane_sum = sums[k]
                 for j in range(4):
-                    band = u64(four + j)
-                    a, b, c = shifts[band, 0], shifts[band, 1], shifts[band, 2]
+                    n = u64(four + j)
+                    a, b, c = shifts[n, 0], shifts[n, 1], shifts[n, 2]
                     shift = a + place[k] * (b + place[k] * c)
                     turned = _times_plus(shift, whole[k], shift * rest[k])
-                    lane_sum += _cos(_times_plus(seed[k], scramble[band], turned))
+                    lane_sum += _cos(_times_plus(seed[k], scramble[n], turned))
                 sums[k] = lane_sum
         block = flat[start : start + lanes]
         for k in range(lanes):

@@ -85,7 +85,7 @@ class _Rays:
             np.argsort(numbers, axis=None), numbers.shape
         )
         weights = polarisation_weights(ends.bs, ends.ms, profile.leakage)[slant, polarisation]
-        circle = np.arange(2 * ANGLE_STEPS) * (2 * np.pi / ANGLE_STEPS)
+        circle = np.linspace(0, 4 * np.pi, 2 * ANGLE_STEPS, endpoint=False)
         self._tables = (
             np.stack([np.cos(departure), np.sin(departure)]),
             angle_steps(departure),

@@ -10,7 +10,7 @@ from emd16.channel._arguments import Q, Quantity, choice, magnitude
 from emd16.channel.fading import _kernels
 from emd16.channel.fading._kernels import ANGLE_STEPS, Doubles, Floats, Ints
 from emd16.channel.fading.doppler import SPECTRA
-from emd16.channel.fading.profiles import Profile
+from emd16.channel.fading.profiles import Profile, get_profile
 from emd16.channel.fading.spatial import (
     AntennaArray,
     laplacian_correlation,
@@ -38,6 +38,15 @@ class LinkKind:
         object.__setattr__(self, "spectrum", choice("spectrum", self.spectrum, SPECTRA))
         if not 0 <= self.doppler < np.inf:
             raise ValueError(f"doppler must be finite and at least 0 Hz, got {self.doppler}")
+
+    @classmethod
+    def between_masts(cls, profile: str | Profile = "relay-b5a") -> "LinkKind":
+        """A link from a base station or a relay to a relay (section 14.3.2): nothing moves.
+
+        The spectrum is the bell, 0.1 Hz wide above the roofs (Table 53) and otherwise 2 Hz (3.2.7).
+        """
+        profile = get_profile(profile)
+        return cls(profile, 0.1 if profile.name == "relay-b5a" else 2.0, "bell", stationary=True)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -134,7 +143,7 @@ def _array_stage(
     steps = np.flatnonzero(np.bincount(direction, minlength=ANGLE_STEPS))
     entry = np.zeros(ANGLE_STEPS, np.int32)
     entry[steps] = np.arange(len(steps))
-    sight = steps[:, None] * (2 * np.pi / ANGLE_STEPS)
+    sight = np.radians(steps[:, None] * 360 / ANGLE_STEPS)
     angle = sight + (angles if np.ptp(angles) else angles[:1])
     n = numbers.shape[axis]
     roots = np.empty((*angle.shape, n, n), np.complex64)
@@ -142,7 +151,7 @@ def _array_stage(
     for start in range(0, len(steps), at_once):
         part = slice(start, start + at_once)
         roots[part] = _root(laplacian_correlation(n, spacing, angle[part], spread))
-    roots *= (gain(angle) / gain(sight))[..., None, None]
+    roots *= (gain(angle) / gain(sight)).astype(np.complex64)[..., None, None]
     return _stage(numbers, (axis,), roots, entry[direction])
 
 

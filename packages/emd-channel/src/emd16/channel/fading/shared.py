@@ -1,5 +1,7 @@
 """One long circular process for each kind of link, which every link reads at its own offset."""
 
+import itertools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -87,6 +89,15 @@ def spread_users(serving: Ints, kind: Ints, rng: np.random.Generator) -> NDArray
         slots = np.arange(len(users)) + rng.random(len(users)) / 2
         place[users[np.argsort(even)]] = slots / len(users)
     return place
+
+
+def spread_sectors(serving: Ints, sectors: int) -> NDArray[np.float64]:
+    """[user, sector]: turns round the ring from the link that serves a user to its others.
+
+    They lie evenly, in golden-ratio order, which parts the sectors of one site the most.
+    """
+    stride = next(n for n in itertools.count(int(0.382 * sectors)) if math.gcd(n, sectors) == 1)
+    return np.asarray((np.arange(sectors) - serving[:, None]) * stride / sectors)
 
 
 class Rings:

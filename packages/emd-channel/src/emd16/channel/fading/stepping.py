@@ -210,9 +210,8 @@ class LinkFading:
         tap_bytes = 8 * ends.pairs * max(len(k.profile.delay) for k in kinds)
         lengths = shared.ring_lengths(kinds, frame_duration, serving, served, tap_bytes)
         rings = shared.Rings(kinds, lengths)
-        # A user's links lie evenly round the ring, starting from the one that serves it.
-        turns = (np.arange(kind.shape[1]) - serving[:, None]) / kind.shape[1]
-        place = shared.spread_users(serving, served, rng)[:, None] + turns
+        place = shared.spread_sectors(serving, kind.shape[1])
+        place += shared.spread_users(serving, served, rng)[:, None]
         self._readers = readers = rings.readers(self._kind, place.ravel())
 
         tones = self._pair_shape[2]
