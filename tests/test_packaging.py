@@ -35,7 +35,8 @@ def test_the_bundle_holds_all_six_source_trees():
     wheel = BUNDLE["tool"]["hatch"]["build"]["targets"]["wheel"]
     trees = {f"packages/{name}/src" for name in PARTS}
     assert len(trees) == 6
-    assert set(wheel["only-include"]) == set(wheel["sources"]) == trees
+    for key in ("only-include", "sources", "dev-mode-dirs"):
+        assert set(wheel[key]) == trees
 
 
 def test_all_have_one_version_and_the_simulator_pins_its_siblings_to_it():
