@@ -141,9 +141,12 @@ def test_the_mobile_sees_the_base_station_from_the_opposite_side():
 @pytest.mark.parametrize("profile", [VEH, CASE2])
 def test_many_tones_read_the_same_shared_process_without_a_table(profile):
     tones = np.r_[TONES, np.linspace(-4e6, 4e6, 1676)]
-    few, many = (build([LinkKind(profile, 6.95)], "shared", tones=f) for f in (TONES, tones))
+    kinds = [LinkKind(profile, 69.49), LinkKind(profile, 6.95)]
+    few, many = (build(kinds, "shared", tones=f) for f in (TONES, tones))
     assert many.response(7, SERVED)[0].nbytes < shared.TABLE_BYTES / 4
     assert abs(channel(many, 7)[..., :4] - channel(few, 7)).max() < 1e-4
+    power, rows = many.power(7, SERVED)
+    assert abs(power[rows] - np.mean(abs(channel(many, 7)) ** 2, (1, 2))).max() < 1e-4
 
 
 @pytest.mark.parametrize("generator", ["shared", "exact"])

@@ -137,7 +137,7 @@ class TapGenerator:
             self._rays = _Rays(profile, ends, rng, direct=False)
         else:
             # In each real part. A tone sums those of all taps, so a short profile needs more.
-            self._sinusoids = 4 * min(max(3, 64 // len(profile.delay)), 16)
+            self._sinusoids = 4 * min(max(3, 32 // len(profile.delay)), 16)
             self._rms = scattered_rms(profile, ends.pairs)
             self._stages = correlation_stages(profile, ends, azimuth, orientation)
 

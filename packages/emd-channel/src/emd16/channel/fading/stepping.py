@@ -5,6 +5,7 @@ and is not to be written to.
 """
 
 import functools
+import math
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -130,7 +131,8 @@ class LinkFading:
         self._responses, self._powers = _Scratch(*self._pair_shape), _Scratch(len(frequencies))
         self._working = _Scratch(*self._pair_shape)
         self._power_fillers: dict[int, _Filler] = {}
-        self._tables: tuple[Floats, Floats] | None = None
+        self._response_table: Floats | None = None
+        self._power_table: Callable[[], Floats] | None = None
         widest = max(len(frequencies), *(len(k.profile.delay) for k in kinds))
         self._at_once = chunk_size(2 * ends.pairs * widest)
 
@@ -161,8 +163,8 @@ class LinkFading:
 
     def response(self, frame: int, links: Ints) -> tuple[Floats, Ints]:
         """`h[row, rx, tx, 2 (re, im), tone]` and `rows`: links[i] has the channel h[rows[i]]."""
-        if self._tables is not None:
-            return self._tables[0], _kernels.ring_rows(self._readers, frame, links)
+        if self._response_table is not None:
+            return self._response_table, _kernels.ring_rows(self._readers, frame, links)
         h, rows = self._responses.take(len(links)), np.empty(len(links), np.int32)
         for kind, some, part in self._by_kind(links, rows):
             self._fillers[kind](frame, some, h[part])
@@ -170,8 +172,8 @@ class LinkFading:
 
     def power(self, frame: int, links: Ints) -> tuple[Floats, Ints]:
         """`p[row, tone]` and `rows`: the mean over antenna pairs of that channel's |H|^2."""
-        if self._tables is not None:
-            return self._tables[1], _kernels.ring_rows(self._readers, frame, links)
+        if self._power_table is not None:
+            return self._power_table(), _kernels.ring_rows(self._readers, frame, links)
         power, rows = self._powers.take(len(links)), np.empty(len(links), np.int32)
         for kind, some, part in self._by_kind(links, rows):
             if kind in self._power_fillers:
@@ -217,7 +219,7 @@ class LinkFading:
         tones = self._pair_shape[2]
         as_tones = rings.rows * tones * (8 * ends.pairs + 4) <= shared.TABLE_BYTES
         table = np.empty((rings.rows if as_tones else 0, *self._pair_shape), np.float32)
-        fillers, mixed = [], False
+        fillers, kept_taps, mixed = [], [], False
         for number, (k, matrix) in enumerate(zip(kinds, matrices, strict=True)):
             profile, rows = k.profile, rings.rows_of(number)
             taps = np.empty((lengths[number], ends.pairs, 2, len(profile.delay)), np.float32)
@@ -243,11 +245,25 @@ class LinkFading:
                     )
             else:
                 fillers.append(_from_taps(taps, rows.start, readers, stages, matrix))
+                kept_taps.append((taps, matrix, rows))
         if as_tones and not mixed:
-            power = np.empty((rings.rows, tones), np.float32)
-            _kernels.mean_power(table, power)
-            self._tables = table.reshape(-1, *self._shape), power
+            self._response_table = table.reshape(-1, *self._shape)
+        if not mixed and 4 * rings.rows * tones <= shared.TABLE_BYTES // 2:
+            self._power_table = functools.cache(lambda: _power_table(table, kept_taps, rings.rows))
         return fillers
+
+
+def _power_table(table: Floats, kept_taps: list[tuple[Floats, Floats, slice]], rows: int) -> Floats:
+    """Each row's mean power: from the table of tones, or if that is empty from the taps."""
+    power = np.empty((rows, table.shape[3]), np.float32)
+    _kernels.mean_power(table, power)
+    h = np.empty((chunk_size(math.prod(table.shape[1:])), *table.shape[1:]), np.float32)
+    for taps, matrix, ring in kept_taps:
+        for start in range(0, len(taps), len(h)):
+            some = taps[start : start + len(h)]
+            to_tones(some, matrix, h[: len(some)])
+            _kernels.mean_power(h[: len(some)], power[ring][start:])
+    return power
 
 
 def _independent(generator: TapGenerator, matrix: Floats, frame_duration: float) -> _Filler:
