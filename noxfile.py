@@ -145,7 +145,8 @@ def validation(session: nox.Session) -> None:
 def curves(session: nox.Session) -> None:
     """Simulate the AWGN reference curves anew. Arguments go to `emd-phyabs curves`."""
     require(session, "-e", ".")
-    session.run("emd-phyabs", "curves", *session.posargs, env=ONE_THREAD)
+    with session.chdir(session.invoked_from):
+        session.run("emd-phyabs", "curves", *session.posargs, env=ONE_THREAD)
 
 
 @nox.session

@@ -68,7 +68,8 @@ def run_here(tasks: Sequence[Task], on_frames: OnFrames, *, workers: int) -> Fin
     import scipy.linalg  # noqa: F401  numba loads its BLAS, and only a loaded one can be limited
 
     with threadpoolctl.threadpool_limits(1):
-        if min(workers, len(tasks)) > 1:
+        # The worker of a user's own pool may have no children.
+        if min(workers, len(tasks)) > 1 and not multiprocessing.current_process().daemon:
             yield from _in_processes(tasks, on_frames, min(workers, len(tasks)))
         else:
             for position, task in enumerate(tasks):
