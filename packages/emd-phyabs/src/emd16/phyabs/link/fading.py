@@ -1,10 +1,10 @@
 """A simple multipath channel, and how blocks are laid on any frequency response."""
 
 import numpy as np
-import pint
 import xarray as xr
 
 from emd16.phyabs._names import choose
+from emd16.phyabs._units import Q, Quantity
 from emd16.phyabs.link._arguments import Seed, count, generator
 from emd16.phyabs.link.chain import Chain, Fading
 from emd16.phyabs.link.qam import Symbols
@@ -24,7 +24,7 @@ _LARGEST_GAIN = 1e5
 def multipath(
     profile: str,
     *,
-    frequency: pint.Quantity,
+    frequency: Quantity,
     links: int = 1,
     rx: int = 1,
     tx: int = 1,
@@ -49,7 +49,7 @@ def multipath(
     DataArray (link, rx, tx, time, frequency), complex, of mean power 1.
     """
     delay_ns, power_db = PROFILES[choose(profile, PROFILES, "profile")]
-    hertz = np.atleast_1d(pint.get_application_registry().Quantity(frequency).m_as("Hz"))
+    hertz = np.atleast_1d(Q(frequency).m_as("Hz"))
     if hertz.ndim != 1 or hertz.size == 0 or not np.isfinite(hertz).all():
         raise ValueError(f"frequency must be a list of finite values, got {frequency}")
     shape = count(links, "links"), count(rx, "rx"), count(tx, "tx"), count(times, "times")

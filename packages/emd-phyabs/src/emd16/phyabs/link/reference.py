@@ -8,12 +8,14 @@ from fractions import Fraction
 
 import numpy as np
 import xarray as xr
+from scipy.special import ndtri
 
-from emd16.phyabs.link._arguments import Seed, count, generator
+from emd16.phyabs.link._arguments import Seed, generator
 from emd16.phyabs.link.chain import Chain
 from emd16.phyabs.link.decoder import LANES
 from emd16.phyabs.link.simulation import error_rates
 from emd16.phyabs.schemes import BITS_PER_SYMBOL, Mcs, parse_mcs
+from emd16.phyabs.waterfall import fit_waterfall
 
 _RATES = ("1/3", "3/8", "5/12", "1/2", "7/12", "2/3", "3/4", "5/6", "15/16")
 SCHEMES = tuple(Mcs(name, Fraction(rate)) for name in BITS_PER_SYMBOL for rate in _RATES)
@@ -33,12 +35,10 @@ class Effort:
 
     target_errors: int = 400
     blocks: int = 30_000
-    information_bits: int = 9_600_000
+    information_bits: int | None = 9_600_000
     lowest_bler: float = 0.002
 
     def __post_init__(self) -> None:
-        for name in ("target_errors", "blocks", "information_bits"):
-            count(getattr(self, name), name)
         if not 0 < self.lowest_bler < 1:
             raise ValueError(f"lowest_bler must lie between 0 and 1, got {self.lowest_bler}")
 
@@ -51,7 +51,9 @@ def awgn_curve(chain: Chain, effort: Effort, seed: Seed) -> xr.Dataset:
     """
     mcs, bits = chain.mcs, 8 * chain.block_bytes
     rng = generator(seed, mcs.bits_per_symbol, *mcs.code_rate.as_integer_ratio(), bits)
-    blocks = max(min(effort.blocks, effort.information_bits // bits), 1)
+    blocks = effort.blocks
+    if effort.information_bits:
+        blocks = min(blocks, effort.information_bits // bits)
     counts: dict[int, tuple[int, int]] = {}
 
     def bler(place: int) -> float:
@@ -85,6 +87,16 @@ def awgn_curve(chain: Chain, effort: Effort, seed: Seed) -> xr.Dataset:
     return results.assign_coords(snr=("snr", snr_db, {"units": "dB"})).assign_attrs(
         mcs=mcs.name, block_bytes=chain.block_bytes
     )
+
+
+def snr_at(curve: xr.Dataset, bler: float) -> float | None:
+    """The SNR in dB at which a measured curve falls to `bler`, if its points reach that far."""
+    rates = curve.bler.values
+    inside = rates[(rates > 0) & (rates < 1)]
+    if len(set(inside)) < 2 or not max(rates.min(), 1 / curve.blocks.values.max()) <= bler:
+        return None
+    fitted = fit_waterfall(curve.snr.values, rates, curve.blocks.values, f"{curve.mcs}'s curve")
+    return float(np.interp(-ndtri(bler), fitted.margin, fitted.snr_db))
 
 
 def curves_csv(curves: Iterable[xr.Dataset]) -> str:

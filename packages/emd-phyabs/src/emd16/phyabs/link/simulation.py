@@ -1,11 +1,11 @@
 """Measuring the block error rate of the bit-level link."""
 
 import numpy as np
-import pint
 import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.special import betaincinv
 
+from emd16.phyabs import _units
 from emd16.phyabs.link._arguments import Seed, count, generator
 from emd16.phyabs.link.chain import Chain
 from emd16.phyabs.link.fading import as_response, scattered
@@ -18,7 +18,7 @@ def simulate(
     mcs: str | Mcs,
     *,
     block_bytes: int,
-    snr: pint.Quantity | xr.DataArray,
+    snr: _units.Level,
     blocks: int = 10_000,
     target_errors: int | None = 1000,
     channel: xr.DataArray | xr.Dataset | None = None,
@@ -104,17 +104,10 @@ def error_rates(dim: str, blocks: ArrayLike, errors: ArrayLike) -> xr.Dataset:
     )
 
 
-def _decibels(snr: pint.Quantity | xr.DataArray) -> list[float]:
-    quantity = pint.get_application_registry().Quantity
-    given = snr.data if isinstance(snr, xr.DataArray) else snr
-    if isinstance(snr, xr.DataArray) and "units" in snr.attrs and not hasattr(given, "units"):
-        given = quantity(given, snr.attrs["units"])
-    if not hasattr(given, "m_as"):
-        raise TypeError(f"snr needs a unit, as in Q([1.0, 1.5], 'dB'); got {snr!r}")
-    with np.errstate(divide="ignore", invalid="ignore"):
-        snr_db = np.atleast_1d(given.m_as("dB")).astype(np.float64)
+def _decibels(snr: _units.Level) -> list[float]:
+    snr_db = np.atleast_1d(_units.decibels(snr, "snr").values).astype(np.float64)
     if snr_db.ndim != 1 or snr_db.size == 0 or not (np.abs(snr_db) <= _SNR_LIMIT_DB).all():
         raise ValueError(
-            f"snr must be one value or a list, within ±{_SNR_LIMIT_DB} dB and not NaN, got {given}"
+            f"snr must be one value or a list, within ±{_SNR_LIMIT_DB} dB and not NaN, got {snr_db}"
         )
     return list(snr_db.tolist())
