@@ -21,7 +21,6 @@ from emd16.phyabs.waterfall import Waterfall, fit_waterfall, mix_waterfalls
 
 CURVES = ("ctc", "table-29")
 
-_SHIPPED = DATA / "awgn_curves.csv"
 _ANY_SIZE = 0
 # A block this much smaller or larger than any with a curve takes the nearest one.
 _SIZE_REACH = 1.25
@@ -154,7 +153,7 @@ def load_curves(name_or_path: "str | os.PathLike[str] | Curves | None" = None) -
     if isinstance(name_or_path, Curves):
         return name_or_path
     if name_or_path is None:
-        return _named("ctc" if _SHIPPED.exists() else "table-29")
+        return _named("ctc")
     typed = str(name_or_path).strip().lower().replace("_", "-")
     if isinstance(name_or_path, str) and typed in CURVES:
         return _named(typed)
@@ -170,7 +169,7 @@ def load_curves(name_or_path: "str | os.PathLike[str] | Curves | None" = None) -
 def _named(name: str) -> Curves:
     if name == "table-29":
         return _Table29()
-    return _Measured(name, read_table(_SHIPPED, ["snr_db"]), turbo_sizes=True)
+    return _Measured(name, read_table(DATA / "awgn_curves.csv", ["snr_db"]), turbo_sizes=True)
 
 
 def _reaches(sizes: Collection[int], block_bytes: int) -> bool:

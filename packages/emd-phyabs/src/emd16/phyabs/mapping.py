@@ -20,6 +20,8 @@ Floats = NDArray[np.float64]
 
 METHODS = ("rbir", "mmib", "eesm")
 
+_INVERSE_REACH_DB, _INVERSE_STEPS = 60, 64  # the inverse table's half width, and steps in a dB
+
 # Table 28: MIB is the sum of weight * J(scale * sqrt(SINR)).
 _MIB_TERMS = {
     "qpsk": ((1.0, 2.0),),
@@ -81,7 +83,12 @@ def sinr_db_at(
         level = 10 * np.log10(np.maximum(-np.asarray(log_of_deficit, dtype=np.float64), 0.0))
     if beta is not None:
         return np.asarray(level + 10 * math.log10(beta))
-    return np.asarray(level + np.interp(level, *_inverse_table(method, modulation)))
+    # An even grid spares the search that makes np.interp slow on values in no order.
+    offsets = _inverse_table(method, modulation)
+    place = np.fmin(np.fmax(level + _INVERSE_REACH_DB, 0), 2 * _INVERSE_REACH_DB) * _INVERSE_STEPS
+    cell = place.astype(np.intp)
+    below = offsets[cell]
+    return np.asarray(level + below + (place - cell) * (offsets[cell + 1] - below))
 
 
 def resolve(
@@ -168,8 +175,9 @@ def _pam_equivocation(levels: int, half_distance: float) -> float:
 
 
 @cache
-def _inverse_table(method: str, modulation: str) -> tuple[Floats, Floats]:
-    """-ln(deficit) in dB, and what to add to it to get the SINR in dB."""
-    sinr_db = np.arange(-60, 60, 1 / 32)
+def _inverse_table(method: str, modulation: str) -> Floats:
+    """What to add to -ln(deficit) in dB to get the SINR in dB, at even steps of the former."""
+    sinr_db = np.arange(-60, 70, 1 / _INVERSE_STEPS)
     level = 10 * np.log10(-log_deficit(10 ** (sinr_db / 10), method, modulation))
-    return level, sinr_db - level
+    grid = np.arange(2 * _INVERSE_REACH_DB * _INVERSE_STEPS + 2) / _INVERSE_STEPS
+    return np.asarray(np.interp(grid - _INVERSE_REACH_DB, level, sinr_db - level))
