@@ -29,18 +29,6 @@ _MIB_TERMS = {
     "64qam": ((1 / 3, 1.47), (1 / 3, 0.529), (1 / 3, 0.366)),
 }
 
-# Fitted to RBIR at 10 % BLER over two-branch Rayleigh tones.
-_BETAS_FROM_RBIR = {
-    "qpsk-1/2": 1.50,
-    "qpsk-3/4": 1.63,
-    "16qam-1/2": 5.43,
-    "16qam-3/4": 7.79,
-    "64qam-1/2": 15.4,
-    "64qam-2/3": 26.1,
-    "64qam-3/4": 30.5,
-    "64qam-5/6": 32.4,
-}
-
 
 def deficit(
     sinr: ArrayLike, method: str, mcs_or_modulation: str | Mcs, beta: float | None = None
@@ -138,12 +126,9 @@ def log_j_deficit(x: Floats) -> Floats:
 
 @cache
 def _calibrated_betas() -> dict[str, dict[Fraction, float]]:
-    named = _BETAS_FROM_RBIR
-    if (DATA / "eesm_betas.csv").exists():
-        table = read_table(DATA / "eesm_betas.csv", ("mcs", "beta"))
-        named = dict(zip(table.text("mcs"), table.numbers("beta").tolist(), strict=True))
+    table = read_table(DATA / "eesm_betas.csv", ("mcs", "beta"))
     betas: dict[str, dict[Fraction, float]] = {modulation: {} for modulation in BITS_PER_SYMBOL}
-    for name, beta in named.items():
+    for name, beta in zip(table.text("mcs"), table.numbers("beta").tolist(), strict=True):
         if (mcs := parse_mcs(name)).repetition == 1:
             betas[mcs.modulation][mcs.code_rate] = beta
     return betas
