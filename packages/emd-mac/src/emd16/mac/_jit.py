@@ -9,7 +9,11 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # No kernel here allocates, so none needs numba's reference counting, which would cost more than
 # the work wherever a tuple of arrays is handed to a helper.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "_nrt": False,
+    "fastmath": {"reassoc", "contract"},
+}
 
 
 def kernel(function: _Function) -> _Function:

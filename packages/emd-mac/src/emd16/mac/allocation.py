@@ -119,11 +119,6 @@ def _margin(f: Frame, user: int, report: Array, format_: int, slots: int) -> Any
 
 
 @inline
-def _report(f: Frame, user: int, band: int) -> Any:
-    return f.users.reports[f.users.report_rows[user], band]
-
-
-@inline
 def _useless_bytes(f: Frame, user: int) -> int:
     """The largest burst that carries none of this user's data."""
     backlog: int = f.users.backlog[user]
@@ -158,7 +153,9 @@ def predict_rates(f: Frame, wanted_slots: Array) -> None:
     f.users.rate.fill(0)
     for user in f.candidates.users[: f.candidates.start[-1]]:
         for band in range(f.users.rate.shape[1]):
-            format_, slots = _choose(f, user, _report(f, user, band), _limit(f, user))
+            format_, slots = _choose(
+                f, user, f.users.reports[f.users.report_rows[user], band], _limit(f, user)
+            )
             f.users.rate[user, band] = 8 * f.formats.rate[format_]
             wanted_slots[user] = slots if f.users.backlog[user] else 0
 
@@ -269,7 +266,7 @@ def _emit_new(
     rules, users, slots = f.rules, f.users, place[3]
     backlog = users.backlog[user]
     while signalled and format_ and f.formats.size[format_ - 1, slots] >= backlog:
-        report = _report(f, user, place[1])
+        report = f.users.reports[f.users.report_rows[user], place[1]]
         if _margin(f, user, report, format_ - 1, slots) < _margin(f, user, report, format_, slots):
             break
         format_ -= 1  # slots that would hold only padding buy a more robust format
@@ -364,7 +361,9 @@ def _resend_slots(f: Frame, last: Any) -> int:
     slots: int = last.original_slots
     if not f.rules.adaptive:
         return slots
-    margin = _margin(f, last.user, _report(f, last.user, last.band), last.format, slots)
+    margin = _margin(
+        f, last.user, f.users.reports[f.users.report_rows[last.user], last.band], last.format, slots
+    )
     quarters = min(max(np.ceil(2 * 10 ** (-margin / 10)), 2), 8)
     step = f.formats.step[last.format]
     wanted: int = int(np.ceil(slots * quarters / (4 * step))) * step
@@ -440,7 +439,7 @@ def _retransmit(f: Frame, sector: int) -> None:
 @inline
 def _standing_still_fits(f: Frame, user: int) -> bool:
     standing = f.users.standing[user]
-    report = _report(f, user, standing.band)
+    report = f.users.reports[f.users.report_rows[user], standing.band]
     margin = _margin(f, user, report, standing.format, standing.slots)
     if f.formats.size[standing.format, standing.slots] < f.users.backlog[user]:
         return False
@@ -512,7 +511,9 @@ def _fit(f: Frame, gap: Any, format_: int, slots: int, map_cost: float) -> int:
 
 @kernel
 def _grant_one(f: Frame, sector: int, band: int, user: int) -> None:
-    format_, slots = _choose(f, user, _report(f, user, band), _limit(f, user))
+    format_, slots = _choose(
+        f, user, f.users.reports[f.users.report_rows[user], band], _limit(f, user)
+    )
     gap = _find_gap(f, band, slots)
     slots = _fit(f, gap, format_, slots, f.users.map_cost[user])
     if f.formats.size[format_, slots] <= _useless_bytes(f, user):

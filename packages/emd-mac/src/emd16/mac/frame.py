@@ -1,4 +1,4 @@
-"""Frame structure: how one direction's symbols and subcarriers become slots (EMD Tables 1, 2, 6)."""
+"""Frame structure: how a direction's symbols and subcarriers become slots (EMD Tables 1, 2, 6)."""
 
 from dataclasses import dataclass, replace
 

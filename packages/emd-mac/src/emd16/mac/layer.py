@@ -162,7 +162,7 @@ class Mac:
         self._frame = self._lay_out_frame(rules, standing, sectors)
         self._retransmits = np.zeros(users, np.bool_)
         self._wanted_slots, self._urgency = np.zeros(users, np.int64), np.zeros(users)
-        self._awaits_update = False
+        self._stage = "updated"
 
     def offer(self, user: ArrayLike, time: ArrayLike, size: ArrayLike, tag: ArrayLike) -> None:
         """Queue packets: arrival `time` in seconds, `size` in bytes, and a `tag` of your own.
@@ -181,22 +181,30 @@ class Mac:
         if self._requests:
             self._requests.add(user, time, size)
 
-    def assign(self, frame: int, scheduler: Scheduler | None = None) -> Array:
-        """Grant this frame's bursts, by the MAC's scheduler or, this once, by another.
+    def observe(self, frame: int) -> SchedulerView:
+        """Open a frame, as `assign` otherwise does, and return what a scheduler would see."""
+        if self._stage == "observed" and frame == self.view.frame:
+            return self.view
+        if self._stage != "updated" or frame <= self.view.frame:
+            raise ValueError("frames must rise, and each needs one call of assign, then of update")
+        due = self._start_frame(frame)
+        wants = (self.view.backlog, self.harq.free, self.active)
+        candidates.gather(self._frame.candidates, self.sector, wants, due, self._retransmits)
+        allocation.predict_rates(self._frame, self._wanted_slots)
+        self._stage = "observed"
+        return self.view
+
+    def assign(self, frame: int, priorities: ArrayLike | None = None) -> Array:
+        """Grant this frame's bursts, by the scheduler's priorities or by those given.
 
         Returns a record array, valid until the next call, with the fields `user`, `sector`,
         `band`, `first_slot`, `slots`, `format`, `size` (bytes), `attempt` (0 on the first try),
         `original_slots`, `process`, `partner` (the index of the burst on the same slots, or -1)
         and `signalled`.
         """
-        if self._awaits_update or frame <= self.view.frame:
-            raise ValueError("frames must rise, and each call of assign needs one of update")
-        due = self._start_frame(frame)
-        view, state = self.view, self._frame
-        wants = (view.backlog, self.harq.free, self.active)
-        candidates.gather(state.candidates, self.sector, wants, due, self._retransmits)
-        allocation.predict_rates(state, self._wanted_slots)
-        self._rank(scheduler or self.scheduler)
+        view, state = self.observe(frame), self._frame
+        wanted = self.scheduler.priorities(view) if priorities is None else priorities
+        state.users.priority[:] = self.checked(wanted)
         if state.rules.group > 1:
             state = self._value_pairs(state)
         bursts = state.bursts[: allocation.allocate(state, self.room, self.map_room)]
@@ -205,7 +213,7 @@ class Mac:
         self.harq.start(bursts)
         self.payload = np.empty(len(bursts), np.int32)
         self.queues.fill(bursts, view.backlog, self.payload)
-        self._awaits_update = True
+        self._stage = "assigned"
         return bursts
 
     def update(self, decoded: ArrayLike, heard: ArrayLike | None = None) -> Array:
@@ -218,9 +226,9 @@ class Mac:
         decoded = np.ascontiguousarray(decoded, np.bool_)
         everything = np.ones(len(bursts), np.bool_)
         heard = everything if heard is None else np.ascontiguousarray(heard, np.bool_)
-        if not (self._awaits_update and decoded.shape == heard.shape == bursts.shape):
+        if not (self._stage == "assigned" and decoded.shape == heard.shape == bursts.shape):
             raise ValueError("update follows assign, with one entry for each of its bursts")
-        self._awaits_update = False
+        self._stage = "updated"
         in_time = everything
         if self._has_packets:
             next_delivery = self.delivery_time(frame + self.harq.rules.round_trip)
@@ -231,6 +239,21 @@ class Mac:
         if self._requests:
             self._requests.update(bursts, self.payload, self.fate, self.queues.ledger.queued)
         return self.queues.take_departures()
+
+    def checked(self, priorities: ArrayLike) -> Array:
+        """`priorities` as an array over (user, band or 1), if they are fit to schedule by."""
+        priority, shape = np.asarray(priorities, np.float64), self.view.rate.shape
+        if priority.shape not in (shape, shape[:1], (shape[0], 1)):
+            raise ValueError(
+                f"a scheduler's priorities must have shape (user,) or (user, band) = {shape}, "
+                f"got {priority.shape}"
+            )
+        if not (priority.min() >= 0 and priority.max() < np.inf):
+            raise ValueError(
+                "a scheduler's priorities must be finite and 0 or more, got values from "
+                f"{priority.min()} to {priority.max()} in frame {self.view.frame}"
+            )
+        return priority.reshape(shape[0], -1)
 
     def delivery_time(self, frame: int) -> float:
         """When the bursts of this frame end, in seconds."""
@@ -282,21 +305,6 @@ class Mac:
                 f"of shape (user,) or (user, format) = {shape}, got shape {backoff.shape}"
             )
         return backoff.reshape(shape[0], -1)
-
-    def _rank(self, scheduler: Scheduler) -> None:
-        out = self._frame.users.priority
-        priority = np.asarray(scheduler.priorities(self.view))
-        if priority.shape not in (out.shape, out.shape[:1], (len(out), 1)):
-            raise ValueError(
-                f"{type(scheduler).__name__}.priorities must return shape (user,) or "
-                f"(user, band) = {out.shape}, got {priority.shape}"
-            )
-        out[:] = priority.reshape(len(out), -1)
-        if not (out.min() >= 0 and out.max() < np.inf):
-            raise ValueError(
-                f"{type(scheduler).__name__}.priorities must be finite and 0 or more, got values "
-                f"from {out.min()} to {out.max()} in frame {self.view.frame}"
-            )
 
     def _value_pairs(self, state: allocation.Frame) -> allocation.Frame:
         assert self._predict_pairs is not None

@@ -28,3 +28,12 @@ def kernel(function: _Function) -> _Function:
 def inline(function: _Function) -> _Function:
     """Compile `function` into each kernel that calls it, which spares counting references."""
     return cast(_Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def frame_kernel(function: _Function) -> _Function:
+    """Like `kernel`, for code that never allocates: its views of arrays then cost nothing."""
+    options = {**_OPTIONS, "_nrt": False, "forceinline": True}
+    try:
+        return cast(_Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:
+        return cast(_Function, numba.njit(**options)(function))

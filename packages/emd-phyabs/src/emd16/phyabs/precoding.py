@@ -3,6 +3,7 @@
 import numpy as np
 import pint
 import xarray as xr
+from numpy.typing import ArrayLike, NDArray
 
 from emd16.phyabs import _units
 from emd16.phyabs._units import Q, Quantity
@@ -87,8 +88,13 @@ def cyclic_delay(channel: xr.DataArray, *, delay: Quantity) -> xr.DataArray:
     cycles = _units.frequency_hz(matrix, "channel") * Q(delay).m_as("s")
     if not np.isfinite(cycles).all():
         raise ValueError(f"delay and frequency must be finite, got a delay of {delay}")
-    antennas = matrix.sizes["tx"]
-    turns = np.exp(-2j * np.pi * np.multiply.outer(cycles, np.arange(antennas)))
-    weights = xr.Variable((*matrix["frequency"].dims, "tx"), turns / np.sqrt(antennas))
+    turns = cyclic_delay_weights(cycles, matrix.sizes["tx"])
+    weights = xr.Variable((*matrix["frequency"].dims, "tx"), turns)
     composite = (matrix * weights).sum("tx").expand_dims("tx")
     return composite.transpose(*channel.dims, ...).assign_attrs(units="dimensionless")
+
+
+def cyclic_delay_weights(cycles: ArrayLike, antennas: int) -> NDArray[np.complex128]:
+    """Each antenna's weight, on a last axis, where frequency times the delay is `cycles`."""
+    turns = np.exp(-2j * np.pi * np.multiply.outer(cycles, np.arange(antennas)))
+    return np.asarray(turns / np.sqrt(antennas))

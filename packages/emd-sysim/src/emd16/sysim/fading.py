@@ -1,7 +1,6 @@
 """Fast fading of a drop: from a scenario to the channel package's generators."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,7 +10,7 @@ from numpy.typing import NDArray
 from emd16.channel import Antenna, fading, pathloss
 from emd16.sysim import streams
 from emd16.sysim.deployment import Deployment, build_network
-from emd16.sysim.settings.defaults import changed
+from emd16.sysim.settings.defaults import about, changed
 from emd16.sysim.settings.fading import ChannelShare, OwnProfile
 from emd16.sysim.settings.fields import Q
 from emd16.sysim.settings.scenario import Scenario
@@ -106,7 +105,7 @@ def check_fading(scenario: Scenario) -> None:
         profiles += [kind.profile for kind in kinds if kind.profile.fades]
         ends = link_ends(scenario, direction)
         if direction in scenario.directions:
-            with _about("channel.generator"):
+            with about("channel.generator"):
                 frame_duration = scenario.frame.duration.m_as("s")
                 fading.choose_generator(channel.generator, kinds, ends, frame_duration)
     for end, angles, remedy in (
@@ -133,24 +132,16 @@ def check_fading(scenario: Scenario) -> None:
             )
 
 
-@contextmanager
-def _about(keys: str) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"{keys}: {error}") from None
-
-
 def link_ends(
     scenario: Scenario, direction: str, antenna: Antenna | None = None
 ) -> fading.LinkEnds:
     """The arrays of a base station and a mobile, which sends from its first antenna alone."""
     bs, ms, channel = scenario.bs, scenario.ms, scenario.channel
-    with _about("bs.antennas and bs.polarisation"):
+    with about("bs.antennas and bs.polarisation"):
         station = fading.AntennaArray(bs.antennas, bs.antenna_spacing, bs.polarisation)
-    with _about("ms.antennas and ms.polarisation"):
+    with about("ms.antennas and ms.polarisation"):
         mobile = fading.AntennaArray(ms.antennas, ms.antenna_spacing, ms.polarisation)
-    with _about("ms.antennas, channel.gain_imbalance and channel.antenna_coupling"):
+    with about("ms.antennas, channel.gain_imbalance and channel.antenna_coupling"):
         mobile = replace(
             mobile, gain_imbalance=channel.gain_imbalance, coupling=channel.antenna_coupling
         )

@@ -1,5 +1,8 @@
 """Settings that are left at, or put back to, their defaults."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from pydantic import BaseModel, BeforeValidator
 
 
@@ -14,3 +17,12 @@ def changed(section: BaseModel, *keys: str) -> list[str]:
     """Those of `keys` whose value in `section` is not the default."""
     given = [key for key in keys if key in section.model_fields_set]
     return [key for key in given if getattr(section, key) != getattr(type(section)(), key)]
+
+
+@contextmanager
+def about(keys: str) -> Iterator[None]:
+    """Put the scenario's `keys` before the message of a ValueError from another package."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{keys}: {error}") from error

@@ -83,6 +83,12 @@ class FrameSettings(Section):
         down = down or (self.symbols - up if up else round(self.symbols * _TDD_SHARE))
         return down if direction == "dl" else up or self.symbols - down
 
+    def end_of(self, direction: str) -> Any:
+        """The time from the start of a frame to the end of a direction's symbols."""
+        if direction == "ul" and self.duplex == "tdd":
+            return self.duration
+        return self.symbols_of(direction) * self.symbol_duration
+
     @model_validator(mode="after")
     def _fits(self) -> Self:
         down, up = self.symbols_of("dl"), self.symbols_of("ul")

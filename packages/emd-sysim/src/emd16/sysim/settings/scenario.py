@@ -7,10 +7,14 @@ from pydantic import AfterValidator, Field
 from emd16.sysim.settings.fading import FadingSettings
 from emd16.sysim.settings.fields import ANY_CASE, Section
 from emd16.sysim.settings.frame import FrameSettings
+from emd16.sysim.settings.handover import HandoverSettings
+from emd16.sysim.settings.idle import IdleSettings
 from emd16.sysim.settings.layout import LayoutSettings
 from emd16.sysim.settings.mac import MacSettings
+from emd16.sysim.settings.mbs import MbsSettings
 from emd16.sysim.settings.phy import PhySettings
 from emd16.sysim.settings.propagation import PropagationSettings
+from emd16.sysim.settings.relay import RelaySettings
 from emd16.sysim.settings.stations import BaseStationSettings, MobileSettings
 from emd16.sysim.settings.traffic import TrafficSettings
 
@@ -63,3 +67,11 @@ class Scenario(Section):
     """The MAC layer."""
     traffic: TrafficSettings = TrafficSettings()
     """What the users send and receive."""
+    handover: HandoverSettings = HandoverSettings()
+    """Moving users and handover (EMD section 8)."""
+    idle: IdleSettings = IdleSettings()
+    """From idle to active (EMD section 9)."""
+    mbs: MbsSettings = MbsSettings()
+    """Multicast and broadcast (EMD 13.2.4)."""
+    relay: RelaySettings = RelaySettings()
+    """Relays (EMD section 14)."""

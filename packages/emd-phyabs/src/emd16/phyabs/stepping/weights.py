@@ -1,0 +1,145 @@
+"""Transmit weights of unit total power, complex64 (user, band, tx, 2); an unused column is 0."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emd16.phyabs._jit import frame_kernel
+from emd16.phyabs.precoding import cyclic_delay_weights
+
+Array = NDArray[Any]
+
+_CODEBOOK_OVERSAMPLING = 4
+_SQUARINGS = 6  # the 64th power leaves a beam within 0.05 dB of the best, whatever the channel
+
+
+class CyclicDelay:
+    """Appendix N: the same weights for every user, with one band for each tone."""
+
+    def __init__(self, antennas: int, frequencies: Array, delay: float) -> None:
+        self.weights = np.zeros((1, len(frequencies), antennas, 2), np.complex64)
+        self.weights[0, :, :, 0] = cyclic_delay_weights(frequencies * delay, antennas)
+
+
+class Beamforming:
+    """The strongest eigenbeam of each band, without quantisation."""
+
+    def choose(self, h: Array, rows: Array, bands: int) -> Array:
+        covariance = _band_covariance(h, rows, bands)
+        weights = np.zeros((*covariance.shape[:-1], 2), np.complex64)
+        _strongest_beam(covariance, np.empty((2, *covariance.shape[2:]), np.complex128), weights)
+        return weights
+
+
+class Codebook:
+    """Each band's best entry in a codebook of DFT beams, oversampled four times.
+
+    Rank 1 takes the beam with most power. Rank 2 takes the two orthogonal beams whose Gram matrix
+    has the largest determinant, which is the most capacity where two streams are worth sending.
+    """
+
+    def __init__(self, antennas: int, rank: int) -> None:
+        count = _CODEBOOK_OVERSAMPLING * antennas
+        beams = np.exp(2j * np.pi * np.outer(np.arange(count), np.arange(antennas)) / count)
+        if rank == 1:
+            entries = np.stack([beams, 0 * beams], axis=-1)
+        else:
+            step = _CODEBOOK_OVERSAMPLING
+            pairs = [(a, b) for a in range(count) for b in range(a + step, count, step)]
+            entries = beams[np.array(pairs)].transpose(0, 2, 1)
+        self.entries = (entries / np.sqrt(rank * antennas)).astype(np.complex64)
+        self._rank = rank
+        # Each entry of W^H C W is linear in C, so one matrix product tries the whole codebook.
+        forms = np.einsum("eai,ebj->abije", self.entries.conj(), self.entries)
+        forms = forms.reshape(antennas**2, 4, -1)
+        self._forms = forms[:, 0] if rank == 1 else forms[:, [0, 3, 1]].reshape(antennas**2, -1)
+
+    def choose(self, h: Array, rows: Array, bands: int) -> Array:
+        covariance = _band_covariance(h, rows, bands).reshape(-1, len(self._forms))
+        gram = covariance @ self._forms
+        merit = gram.real
+        if self._rank == 2:
+            g00, g11, g01 = np.split(gram, 3, axis=1)
+            merit = g00.real * g11.real - g01.real**2 - g01.imag**2
+        chosen: Array = self.entries[merit.argmax(axis=1).reshape(len(rows), bands)]
+        return chosen
+
+
+def precode(h: Array, rows: Array, weights: Array) -> Array:
+    """The channels `h[rows]` through `weights` (reception or 1, band, tx, 2), laid out alike."""
+    out = np.zeros((len(rows), h.shape[1], 2, 2, h.shape[-1]), np.float32)
+    _precode(h, rows, weights, np.empty((2, h.shape[-1]), np.float32), out)
+    return out
+
+
+def _band_covariance(h: Array, rows: Array, bands: int) -> Array:
+    out = np.zeros((len(rows), bands, h.shape[2], h.shape[2]), np.complex64)
+    _sum_covariance(h, rows, np.empty((2, h.shape[-1]), np.float32), out)
+    return out
+
+
+@frame_kernel
+def _sum_covariance(h: Array, rows: Array, scratch: Array, out: Array) -> None:
+    """H^H H, summed over each band's tones."""
+    real, imag, width = scratch[0], scratch[1], h.shape[-1] // out.shape[1]
+    for i, row in enumerate(rows):
+        for a in range(h.shape[2]):
+            for b in range(a + 1):
+                scratch.fill(0)
+                for antenna in h[row]:
+                    xr, xi, yr, yi = antenna[a, 0], antenna[a, 1], antenna[b, 0], antenna[b, 1]
+                    for t in range(len(real)):
+                        real[t] += xr[t] * yr[t] + xi[t] * yi[t]
+                        imag[t] += xr[t] * yi[t] - xi[t] * yr[t]
+                for band in range(out.shape[1]):
+                    total = 0j
+                    for t in range(band * width, (band + 1) * width):
+                        total += complex(real[t], imag[t])
+                    out[i, band, a, b], out[i, band, b, a] = total, total.conjugate()
+
+
+@frame_kernel
+def _strongest_beam(covariance: Array, work: Array, out: Array) -> None:
+    """Squaring a matrix again and again leaves only its strongest eigenvector in its columns."""
+    size = covariance.shape[2]
+    for i in range(len(out)):
+        for band in range(out.shape[1]):
+            for a in range(size):
+                for b in range(size):
+                    work[0, a, b] = covariance[i, band, a, b] + (1e-20 if a == b else 0.0)
+            for squaring in range(_SQUARINGS):
+                old, new, trace = work[squaring % 2], work[1 - squaring % 2], 0.0
+                for a in range(size):
+                    trace += old[a, a].real
+                for a in range(size):
+                    for b in range(size):
+                        total = 0j
+                        for k in range(size):
+                            total += old[a, k] * old[k, b]
+                        new[a, b] = total * (1 / trace**2)
+            power, best, norm = work[_SQUARINGS % 2], 0, 0.0
+            for a in range(size):
+                best = a if power[a, a].real > power[best, best].real else best
+            for a in range(size):
+                norm += power[a, best].real ** 2 + power[a, best].imag ** 2
+            for a in range(size):
+                out[i, band, a, 0] = power[a, best] * (1 / np.sqrt(norm))
+
+
+@frame_kernel
+def _precode(h: Array, rows: Array, weights: Array, scratch: Array, out: Array) -> None:
+    wr, wi, width = scratch[0], scratch[1], h.shape[-1] // weights.shape[1]
+    for i, row in enumerate(rows):
+        own = weights[min(i, len(weights) - 1)]
+        for tx in range(h.shape[2]):
+            for column in range(2):
+                for band in range(len(own)):
+                    for t in range(band * width, (band + 1) * width):
+                        wr[t], wi[t] = own[band, tx, column].real, own[band, tx, column].imag
+                for rx in range(h.shape[1]):
+                    xr, xi = h[row, rx, tx, 0], h[row, rx, tx, 1]
+                    real, imag = out[i, rx, column, 0], out[i, rx, column, 1]
+                    for t in range(len(wr)):
+                        real[t] += xr[t] * wr[t] - xi[t] * wi[t]
+                        imag[t] += xr[t] * wi[t] + xi[t] * wr[t]

@@ -1,0 +1,118 @@
+"""Whether a scenario can run: settings that clash or would do nothing, and the memory it takes."""
+
+from collections.abc import Iterator
+from operator import attrgetter
+
+import numpy as np
+
+from emd16.sysim import features
+from emd16.sysim.control import map_errors
+from emd16.sysim.deployment import build_network
+from emd16.sysim.fading import check_fading
+from emd16.sysim.radio.air import estimators
+from emd16.sysim.settings.defaults import about, changed
+from emd16.sysim.settings.scenario import Scenario
+from emd16.sysim.sources import build_mix
+from emd16.sysim.transmission import Transmission, build_subframe
+from emd16.sysim.zone import build_link_adaptation, build_scheduler
+
+_LIBRARIES_BYTES = 450e6
+_SHARED_FADING_BYTES = 80e6
+_LINK_BYTES = 120
+_LOGGED_BYTES_PER_USER_AND_SECOND = 5000
+
+
+def check(scenario: Scenario) -> None:
+    """Raise ValueError, naming the key, for what only the models themselves can judge."""
+    build_network(scenario, 0)
+    check_fading(scenario)
+    with about("traffic"):
+        build_mix(scenario.traffic)
+    for table, keys, needs in _idle_settings(scenario):
+        for key in changed(attrgetter(table)(scenario), *keys.split()):
+            raise ValueError(f"{table}.{key}: has no effect without {needs}")
+    if scenario.packet_log and scenario.traffic.mix == "full-buffer":
+        raise ValueError('packet_log: has no effect with traffic.mix = "full-buffer"')
+    if scenario.mac.fairness_window < 2 * scenario.frame.duration:
+        raise ValueError("mac.fairness_window: must be at least two frames")
+    build_scheduler(scenario)
+    build_link_adaptation(scenario)
+    _check_receivers(scenario, [Transmission(scenario, each) for each in scenario.directions])
+    if scenario.mac.control.overhead == "dynamic":
+        map_errors(scenario, Transmission(scenario, "dl").subframe)
+    for chapter in features.enabled(scenario, *features.PROCEDURES, "relay"):
+        chapter.check(scenario)
+
+
+def memory_needed(scenario: Scenario) -> int:
+    """A generous estimate of one worker's memory, in bytes."""
+    layout, tones = scenario.layout, scenario.phy.tones
+    sectors = layout.sites * layout.sectors_per_site
+    users = sectors * layout.users_per_sector
+    total = _LIBRARIES_BYTES + _LINK_BYTES * users * sectors
+    for direction in scenario.directions if scenario.frames else ():
+        response = 8 * tones * scenario.bs.antennas * scenario.ms.antennas
+        links = 1 + scenario.phy.strong_interferers
+        reports = 2 + scenario.mac.sounding.delay
+        soft = 4 * 6 * tones * scenario.mac.harq.processes
+        places = 6 * max(tones, 256) * build_subframe(scenario, direction).slots
+        total += _SHARED_FADING_BYTES + sectors * places
+        total += users * (response * (links + reports) + soft)
+        if scenario.packet_log:
+            seconds = scenario.frames * scenario.frame.duration.m_as("s")
+            total += users * seconds * _LOGGED_BYTES_PER_USER_AND_SECOND
+    return int(total)
+
+
+def _idle_settings(scenario: Scenario) -> Iterator[tuple[str, str, str]]:
+    """A table, those of its keys that nothing reads in this scenario, and what they need.
+
+    The keys of a direction that is left out are not among them: `directions` is for running half
+    of a scenario that is complete.
+    """
+    mac = scenario.mac
+    for name in (*features.PROCEDURES, "relay"):
+        if not (table := getattr(scenario, name)).enabled:
+            yield name, " ".join(type(table).model_fields), f"{name}.enabled = true"
+    if mac.power.loop == "open":
+        yield "mac.power", "target_sinr step", 'mac.power.loop = "closed"'
+    if mac.control.overhead == "fixed":
+        yield "mac.control", "map_mcs map_margin", 'mac.control.overhead = "dynamic"'
+    else:
+        for table in ("frame.dl", "frame.ul"):
+            yield table, "control_symbols", 'mac.control.overhead = "fixed"'
+    if scenario.traffic.mix == "full-buffer":
+        packets = "packet traffic in traffic.mix"
+        yield "mac", "header_bytes subheader_bytes crc_bytes", packets
+        yield "mac.control", "persistent request_delay request_error", packets
+    if mac.scheduler not in ("proportional-fair", "delay-aware"):
+        yield "mac", "fairness_exponent", 'mac.scheduler = "proportional-fair" or "delay-aware"'
+    if mac.link_adaptation != "outer-loop":
+        yield "mac", "outer_loop_step", 'mac.link_adaptation = "outer-loop"'
+    if not mac.harq.retransmissions:
+        yield "mac.harq", "combining synchronous adaptive", "mac.harq.retransmissions above 0"
+    if "cdd" not in (scenario.phy.modes or ()):
+        yield "phy", "cyclic_delay", '"cdd" in phy.modes'
+    if scenario.bs.antennas == 1:
+        yield "mac", "pairing_candidates", "bs.antennas of 2 or more"
+
+
+def _check_receivers(scenario: Scenario, transmissions: list[Transmission]) -> None:
+    phy = scenario.phy
+    pairs = (
+        "ul" in scenario.directions
+        and min(scenario.bs.antennas, scenario.mac.pairing_candidates) > 1
+    )
+    two_streams = any(mode.streams == 2 for each in transmissions for mode in each.modes)
+    if phy.receiver != "mmse" and not (pairs or two_streams):
+        raise ValueError("phy.receiver: has no effect without two streams, or uplink pairs")
+    if phy.receiver == "printed-mmib" and pairs:
+        raise ValueError(
+            'phy.receiver: "printed-mmib" covers only one codeword on both streams, not uplink '
+            'pairs; set directions = ["dl"], or use "ml"'
+        )
+    with about("phy.channel_estimation"):
+        for estimator in estimators(scenario, stc=False):
+            if scenario.frame.permutation != "pusc":
+                raise ValueError('EMD Table 32 covers only frame.permutation = "pusc"')
+            estimator.mean_square_error(np.ones(1), np.ones(1))
