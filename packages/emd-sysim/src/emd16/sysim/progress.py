@@ -37,7 +37,8 @@ class Progress:
             redirect_stdout=False,
             redirect_stderr=False,
         )
-        self._bar.add_task(label, total=frames)
+        self._label = label
+        self._bar.add_task(f"{label} (a first run compiles before it starts)", total=frames)
         self._drawn_at, self._tenths, self._pending = time.monotonic(), 0, 0
         if self._visible and not self._live:
             console.out(f"Simulating {label}", highlight=False)
@@ -51,7 +52,7 @@ class Progress:
         if not self._visible or time.monotonic() - self._drawn_at < pause:
             return
         task = self._bar.tasks[0]
-        self._bar.advance(task.id, self._pending)
+        self._bar.update(task.id, advance=self._pending, description=self._label)
         self._drawn_at, self._pending = time.monotonic(), 0
         if self._live:
             self._bar.refresh()

@@ -52,8 +52,12 @@ def simulate(task: Task, on_frames: OnFrames | None = None) -> xr.Dataset:
         if isinstance(error, ValueError) and ours and (place.line or "").startswith("raise"):
             raise ValueError(str(error)) from error
         raise RunError(f"drop {task[1]} failed:\n{traceback.format_exc().rstrip()}") from error
-    finally:
-        gc.collect()  # a drop's large arrays must not wait for the collector's turn
+
+
+def _free_the_last_drop() -> None:
+    """Collect its arrays now, and spare later collections the 0.1 s that the survivors take."""
+    gc.collect()
+    gc.freeze()
 
 
 def _interrupted(error: BaseException | None) -> bool:
@@ -72,8 +76,17 @@ def run_here(tasks: Sequence[Task], on_frames: OnFrames, *, workers: int) -> Fin
         if min(workers, len(tasks)) > 1 and not multiprocessing.current_process().daemon:
             yield from _in_processes(tasks, on_frames, min(workers, len(tasks)))
         else:
-            for position, task in enumerate(tasks):
-                yield position, simulate(task, on_frames)
+            yield from _in_this_process(tasks, on_frames)
+
+
+def _in_this_process(tasks: Sequence[Task], on_frames: OnFrames) -> Finished:
+    try:
+        for position, task in enumerate(tasks):
+            if position:
+                _free_the_last_drop()
+            yield position, simulate(task, on_frames)
+    finally:
+        gc.unfreeze()
 
 
 def _in_processes(tasks: Sequence[Task], on_frames: OnFrames, workers: int) -> Finished:
@@ -162,6 +175,7 @@ def _serve(pipe: Any, shared: Sequence[Task] | bytes, parent: int) -> None:
             report(0, at_once=True)
             pipe.send(outcome)
             del outcome
+            _free_the_last_drop()
 
 
 def _die_with(parent: int) -> None:
