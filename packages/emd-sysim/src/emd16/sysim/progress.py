@@ -1,4 +1,4 @@
-"""Show how far a run is: a bar on a terminal or in a notebook, else a line for each tenth."""
+"""Show how far a run is: a bar on a terminal, else a line for each tenth."""
 
 import contextlib
 import time
@@ -16,10 +16,10 @@ class Progress:
     """Counts frames. It draws without a thread of its own, so that workers can be forked."""
 
     def __init__(self, *, visible: bool | None) -> None:
-        self._console = Console(stderr=True)
-        watched = self._console.is_interactive or self._console.is_jupyter
-        self._visible = watched if visible is None else visible
-        self._live = self._visible and watched
+        self._console = Console(stderr=True, force_jupyter=False)
+        notebook, terminal = Console().is_jupyter, self._console.is_interactive
+        self._visible = (notebook or terminal) if visible is None else visible
+        self._live = self._visible and terminal and not notebook  # there, a bar needs ipywidgets
 
     @contextlib.contextmanager
     def counting(self, frames: int, label: str) -> Iterator[None]:
