@@ -134,6 +134,8 @@ def _override(old: Any, annotation: Any, parts: list[str], value: Any) -> Any:
             return [reading.parse_value(item) for item in items]
         return _merge(old, value, annotation)
     head, *rest = parts
+    if not head:
+        raise ValueError("a key is names joined by single dots, as in layout.site_distance")
     old = _as_tables(old)
     if isinstance(old, list):
         if not (head.isdecimal() and int(head) < len(old)):

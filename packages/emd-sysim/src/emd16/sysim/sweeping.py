@@ -114,6 +114,8 @@ def _as_text(scenario: Scenario, key: str) -> str:
     value: Any = scenario.model_dump(mode="json")
     for part in key.split("."):
         value = value[int(part) if isinstance(value, list) else part]
+    if value is None:
+        return "unset"
     return value if isinstance(value, str) else json.dumps(value)
 
 
