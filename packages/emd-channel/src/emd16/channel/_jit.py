@@ -32,7 +32,7 @@ def inline(function: _Function) -> _Function:
 
 def frame_kernel(function: _Function) -> _Function:
     """Like `kernel`, for code that never allocates: its views of arrays then cost nothing."""
-    options = {**_OPTIONS, "_nrt": False, "forceinline": True}
+    options = {**_OPTIONS, "_nrt": False, "no_cfunc_wrapper": True}
     try:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:

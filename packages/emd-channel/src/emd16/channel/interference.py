@@ -6,8 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emd16.channel._jit import frame_kernel
+from emd16.channel._vectors import add_product, prefetch
 
 Array = NDArray[Any]
+
+
+_AHEAD = 16  # links whose fading is on its way from memory
 
 
 class Fading(Protocol):
@@ -37,23 +41,21 @@ class Interference:
         self._fading, self._uplink = fading, uplink
         self._weak_gain = np.zeros((users, sectors), np.float32)
         self._strong_gain = np.zeros((users, min(strong, sectors - 1)), np.float32)
-        self._strong_links = np.zeros(self._strong_gain.shape, np.int32)
+        self._strong = np.zeros(self._strong_gain.shape, np.int32)
 
     def set_gains(self, users: Array, gain: Array) -> None:
         """Set these users' slow linear gains, (user, sector), with 0 where nothing interferes."""
         strongest = np.argsort(-gain, axis=1, kind="stable")[:, : self._strong_gain.shape[1]]
         self._strong_gain[users] = np.take_along_axis(gain, strongest, axis=1)
-        self._strong_links[users] = users[:, None] * gain.shape[1] + strongest
+        self._strong[users] = strongest
         self._weak_gain[users] = gain
         self._weak_gain[users[:, None], strongest] = 0
 
     def power(self, frame: int, users: Array, sent: Array) -> Array:
         """Power on one antenna, (receiver, cell), from the power `sent`, (sender, cell)."""
-        total = self._weak(frame, users, sent)
-        links = self._strong_links.take(users, axis=0)
-        faded, rows = self._fading.power(frame, links.ravel())
-        sector = links % self._weak_gain.shape[1]
-        _add_power(users, sector, self._strong_gain, faded, rows, sent, self._uplink, total)
+        total, links = self._weak(frame, users, sent)
+        faded, rows = self._fading.power(frame, links)
+        _add_power(users, self._strong, self._strong_gain, faded, rows, sent, self._uplink, total)
         return total
 
     def covariance(self, frame: int, users: Array, sent: Array) -> Array:
@@ -61,25 +63,35 @@ class Interference:
 
         A sender spreads its power evenly and independently over its antennas.
         """
-        white = self._weak(frame, users, sent)
-        links = self._strong_links.take(users, axis=0)
-        h, rows = self._fading.response(frame, links.ravel())
+        white, links = self._weak(frame, users, sent)
+        h, rows = self._fading.response(frame, links)
         total: Array = white[..., None, None] * np.eye(h.shape[1], dtype=np.complex64)
-        sector = links % self._weak_gain.shape[1]
-        _add_covariance(users, sector, self._strong_gain, h, rows, sent, self._uplink, total)
+        _add_covariance(users, self._strong, self._strong_gain, h, rows, sent, self._uplink, total)
         return total
 
-    def _weak(self, frame: int, users: Array, sent: Array) -> Array:
-        coupling = self._weak_gain.take(users, axis=0)
-        coupling *= self._fading.flat_power(frame, users)
-        total: Array = (coupling.T if self._uplink else coupling) @ sent
-        return total
+    def _weak(self, frame: int, users: Array, sent: Array) -> tuple[Array, Array]:
+        """The sum over the weak links, and the numbers of the strong ones."""
+        flat = self._fading.flat_power(frame, users)
+        coupling = np.zeros(flat.shape, np.float32)
+        links = np.empty(len(users) * self._strong.shape[1], np.int32)
+        _select(users, self._weak_gain, flat, self._strong, coupling, links)
+        return (coupling.T if self._uplink else coupling) @ sent, links
+
+
+@frame_kernel
+def _select(
+    users: Array, weak_gain: Array, flat: Array, strong: Array, coupling: Array, links: Array
+) -> None:
+    for i, user in enumerate(users):
+        add_product(coupling[i], 1, weak_gain[user], flat[i])
+        for k in range(strong.shape[1]):
+            links[i * strong.shape[1] + k] = user * weak_gain.shape[1] + strong[user, k]
 
 
 @frame_kernel
 def _add_power(
     users: Array,
-    sector: Array,
+    strong: Array,
     gain: Array,
     faded: Array,
     rows: Array,
@@ -87,21 +99,22 @@ def _add_power(
     uplink: bool,
     total: Array,
 ) -> None:
-    tones = faded.shape[1]
-    for i in range(len(users)):
-        for k in range(sector.shape[1]):
-            receiver, sender = (sector[i, k], i) if uplink else (i, sector[i, k])
-            slow, fast = gain[users[i], k], faded[rows[i * sector.shape[1] + k]]
-            for first in range(0, sent.shape[1], tones):
-                out, power = total[receiver, first:], sent[sender, first:]
-                for tone in range(tones):
-                    out[tone] += slow * fast[tone] * power[tone]
+    link = 0
+    for i, user in enumerate(users):
+        for k in range(strong.shape[1]):
+            prefetch(faded[rows[min(link + _AHEAD, len(rows) - 1)]])
+            receiver, sender = (strong[user, k], i) if uplink else (i, strong[user, k])
+            out, power, fast = total[receiver], sent[sender], faded[rows[link]]
+            first, link = 0, link + 1
+            while first < len(out):
+                add_product(out[first:], gain[user, k], fast, power[first:])
+                first += len(fast)
 
 
 @frame_kernel
 def _add_covariance(
     users: Array,
-    sector: Array,
+    strong: Array,
     gain: Array,
     h: Array,
     rows: Array,
@@ -111,9 +124,9 @@ def _add_covariance(
 ) -> None:
     _, antennas, tx, _, tones = h.shape
     for i in range(len(users)):
-        for k in range(sector.shape[1]):
-            receiver, sender = (sector[i, k], i) if uplink else (i, sector[i, k])
-            link = h[rows[i * sector.shape[1] + k]]
+        for k in range(strong.shape[1]):
+            receiver, sender = (strong[users[i], k], i) if uplink else (i, strong[users[i], k])
+            link = h[rows[i * strong.shape[1] + k]]
             for cell in range(sent.shape[1]):
                 power, tone = gain[users[i], k] * sent[sender, cell] / tx, cell % tones
                 for t in range(tx if power else 0):

@@ -48,7 +48,6 @@ class Rules(NamedTuple):
     slots: int
     slot_times: int
     partition_slots: int
-    partitions: int
     overhead_bytes: int  # of a burst that carries a fragment
     group: int  # users among whom pairs are sought; 1 for no pairs
     uplink: bool
@@ -56,7 +55,6 @@ class Rules(NamedTuple):
     adaptive: bool
     takes_turns: bool
     fairness_exponent: float
-    retention: float  # of the average after one partition: appendix F's 1 - 1/N_PF
     window: float  # T_PF in seconds
 
 
@@ -94,6 +92,7 @@ class Frame(NamedTuple):
     users: Users
     candidates: Candidates
     pairs: Pairs
+    decay: Array  # of the average after 1, 2, ... partitions: (1 - 1/N_PF) to those powers
     last: Array  # each HARQ process's latest burst
     sector: Array  # one SECTOR record, for the sector in hand
     gaps: Array  # its runs of free slots
@@ -114,8 +113,10 @@ def _slots_for(formats: Formats, format_: int, backlog: int, limit: int) -> int:
 
 @inline
 def _margin(f: Frame, user: int, report: Array, format_: int, slots: int) -> Any:
-    backoff = f.users.backoff[user, min(format_, f.users.backoff.shape[1] - 1)]
-    return report[f.formats.column[format_]] - backoff - f.formats.threshold[format_, slots]
+    # Unsigned indices spare numba's test for negative ones.
+    row, own = np.uint64(format_), np.uint64(format_ * (f.users.backoff.shape[1] > 1))
+    needed = f.formats.threshold[row, np.uint64(slots)] + f.users.backoff[np.uint64(user), own]
+    return report[np.uint64(f.formats.column[row])] - needed
 
 
 @inline
@@ -137,6 +138,12 @@ def _choose(f: Frame, user: int, report: Array, limit: int) -> tuple[int, int]:
     """The fastest format that meets the target, or else the slowest of any use, and its slots."""
     backlog = f.users.backlog[user] or FULL_BUFFER_BYTES
     useless = _useless_bytes(f, user)
+    chosen = 0
+    if backlog == FULL_BUFFER_BYTES and f.formats.size[0, limit]:
+        # All formats take the same slots, and a search without branches is the quicker.
+        for format_ in range(1, len(f.formats.rate)):
+            chosen = format_ if _margin(f, user, report, format_, limit) >= 0 else chosen
+        return chosen, limit
     chosen = len(f.formats.rate) - 1
     while True:
         slots = _slots_for(f.formats, chosen, backlog, limit)
@@ -234,7 +241,7 @@ def _room(f: Frame, map_cost: float) -> int:
 # Bursts
 
 
-@kernel
+@inline
 def _emit(f: Frame, user: int, place: tuple[int, int, int, int], signalled: bool) -> Any:
     """Start a burst at (sector, band, first slot, slots), and charge the user and the map."""
     sector, users = f.sector[0], f.users
@@ -258,7 +265,7 @@ def _retire_if_spent(f: Frame, user: int) -> None:
         users.weight[user].fill(0)
 
 
-@kernel
+@inline
 def _emit_new(
     f: Frame, user: int, place: tuple[int, int, int, int], format_: int, signalled: bool
 ) -> None:
@@ -285,11 +292,13 @@ def _emit_new(
     # All averages decay together at the end of the frame, so later grants are scaled up instead.
     served = f.sector[0].served
     before = users.average[user]
-    decay = rules.retention ** min(served + 1, rules.partitions)
+    decay = f.decay[min(served, len(f.decay) - 1)]
     users.average[user] += 8 * min(burst.size, backlog) / (rules.window * decay)
     users.last_served[user] = f.number + served / (served + rules.slots)
     factor = _TURN_TAKEN if rules.takes_turns else 1.0
-    if rules.fairness_exponent:
+    if rules.fairness_exponent == 1:  # by far the commonest, and a power is dear
+        factor *= before / users.average[user]
+    elif rules.fairness_exponent:
         factor *= (before / users.average[user]) ** rules.fairness_exponent
     for band in range(users.weight.shape[1]):
         users.weight[user, band] *= factor
@@ -315,7 +324,7 @@ def _pair_number(f: Frame, sector: int, earlier: int, later: int) -> int:
     return before + rank * (rank - 1) // 2 + rank - (later - earlier)
 
 
-@kernel
+@inline
 def _add_partner(f: Frame, user: int, place: tuple[int, int, int, int], format_: int) -> bool:
     """Let the best new user share a burst that is already granted, if the sum of metrics gains.
 
@@ -389,7 +398,7 @@ def _emit_again(f: Frame, last: Any, place: tuple[int, int, int, int], signalled
     _retire_if_spent(f, last.user)
 
 
-@kernel
+@inline
 def _retransmit(f: Frame, sector: int) -> None:
     rules, users = f.rules, f.users
     due = f.candidates.due[f.candidates.due_start[sector] : f.candidates.due_start[sector + 1]]
@@ -450,7 +459,7 @@ def _standing_still_fits(f: Frame, user: int) -> bool:
     return bool(_choose(f, user, report, _limit(f, user))[1] >= standing.slots)
 
 
-@kernel
+@inline
 def _hold_for_standing(f: Frame, user: int) -> bool:
     """Whether the user's data waits for its standing allocation; if not, that is released."""
     standing = f.users.standing[user]
@@ -460,7 +469,7 @@ def _hold_for_standing(f: Frame, user: int) -> bool:
     return bool(standing.slots)
 
 
-@kernel
+@inline
 def _serve_standing(f: Frame, sector: int, user: int) -> None:
     standing = f.users.standing[user]
     if (f.number - standing.frame) % standing.period or f.users.processes[user] == 0:
@@ -478,7 +487,7 @@ def _serve_standing(f: Frame, sector: int, user: int) -> None:
 # New data
 
 
-@kernel
+@inline
 def _best_choice(f: Frame, sector: int, first: int, stop: int) -> tuple[int, int, int]:
     """The band and the position or two, of those from `first` to `stop`, with the best metric."""
     users, weight, bands = f.candidates.users, f.users.weight, f.users.weight.shape[1]
@@ -509,7 +518,7 @@ def _fit(f: Frame, gap: Any, format_: int, slots: int, map_cost: float) -> int:
     return slots if slots <= room else max(room - room % f.formats.step[format_], 0)
 
 
-@kernel
+@inline
 def _grant_one(f: Frame, sector: int, band: int, user: int) -> None:
     format_, slots = _choose(
         f, user, f.users.reports[f.users.report_rows[user], band], _limit(f, user)
@@ -523,7 +532,7 @@ def _grant_one(f: Frame, sector: int, band: int, user: int) -> None:
     _close_place(f, slots, False)
 
 
-@kernel
+@inline
 def _grant_pair(f: Frame, sector: int, band: int, pair: int) -> None:
     one, other = f.candidates.pairs[pair, 0], f.candidates.pairs[pair, 1]
     limit = min(_limit(f, one), _limit(f, other))

@@ -62,7 +62,7 @@ class Feedback:
         shape = (depth * users, whole("bands", bands, 1), whole("columns", columns, 1))
         self.store = np.full(shape, _UNKNOWN_DB, np.float32)
         self.rows = np.arange(users, dtype=np.int32)
-        self._last_written = self.rows.copy()
+        self._next = self.rows + np.int32(users)
         self._turns = [self.rows[turn::period].copy() for turn in range(period)]
         self._on_the_way: deque[tuple[int, Array, Array]] = deque()
 
@@ -76,6 +76,10 @@ class Feedback:
         users = self._turns[frame % self._period]
         return users[self._rng.random(len(users)) >= self._erasure] if self._erasure else users
 
+    def next_rows(self, users: Array) -> Array:
+        """The rows that these users' next reports will take."""
+        return self._next.take(users)
+
     def post(self, frame: int, users: Array, sinr: Array) -> Array:
         """Send off the measurements of this frame, in dB: (user, band, column).
 
@@ -87,7 +91,7 @@ class Feedback:
                 f"{(len(users), *self.store.shape[1:])}, got {sinr.shape}"
             )
         rows = np.empty(len(users), np.int32)
-        if not _store(self.store, self._last_written, users, self._distort(sinr), rows):
+        if not _store(self.store, self._next, users, self._distort(sinr), rows):
             raise ValueError(f"users must be from 0 to {self.users - 1}, and sinr free of NaN")
         self._on_the_way.append((frame + self._delay, users, rows))
         return rows
@@ -115,13 +119,13 @@ class Feedback:
 
 
 @kernel
-def _store(store: Array, last_written: Array, users: Array, sinr: Array, rows: Array) -> bool:
+def _store(store: Array, next_: Array, users: Array, sinr: Array, rows: Array) -> bool:
     sound = True
     for i, user in enumerate(users):
-        if not 0 <= user < len(last_written):
+        if not 0 <= user < len(next_):
             return False
-        row = last_written[user] + len(last_written)
-        rows[i] = last_written[user] = row if row < len(store) else user
+        rows[i], row = next_[user], next_[user] + len(next_)
+        next_[user] = row if row < len(store) else user
         for band in range(store.shape[1]):
             for column in range(store.shape[2]):
                 store[rows[i], band, column] = sinr[i, band, column]

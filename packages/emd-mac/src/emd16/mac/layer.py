@@ -208,7 +208,7 @@ class Mac:
         if state.rules.group > 1:
             state = self._value_pairs(state)
         bursts = state.bursts[: allocation.allocate(state, self.room, self.map_room)]
-        view.average *= state.rules.retention**state.rules.partitions
+        view.average *= state.decay[-1]
         np.maximum(view.average, _LEAST_AVERAGE, out=view.average)
         self.harq.start(bursts)
         self.payload = np.empty(len(bursts), np.int32)
@@ -343,13 +343,11 @@ class Mac:
 
     def _rules(self, headers: Headers, group: int, fairness_window: Any) -> allocation.Rules:
         subframe, harq = self.subframe, self.harq.rules
-        partitions = subframe.partitions or subframe.bands
         window = float(magnitude("fairness_window", fairness_window, "s", least=2 * self._duration))
         return allocation.Rules(
             slots=int(subframe.slots),
             slot_times=int(subframe.slot_times),
             partition_slots=int(subframe.partition_slots),
-            partitions=int(partitions),
             overhead_bytes=sum(whole("each of headers", size, 0) for size in headers),
             group=group,
             uplink=subframe.direction == "ul",
@@ -357,7 +355,6 @@ class Mac:
             adaptive=bool(harq.adaptive),
             takes_turns=bool(getattr(self.scheduler, "takes_turns", False)),
             fairness_exponent=float(getattr(self.scheduler, "fairness_exponent", 0)),
-            retention=1 - self._duration / (window * partitions),
             window=window,
         )
 
@@ -366,6 +363,7 @@ class Mac:
     ) -> allocation.Frame:
         view, (users, bands) = self.view, self.view.rate.shape
         contenders = candidates.Candidates.empty(users, sectors, len(self.harq.last), rules.group)
+        partitions = self.subframe.partitions or self.subframe.bands
         return allocation.Frame(
             number=0,
             rules=rules,
@@ -390,6 +388,8 @@ class Mac:
                 np.zeros((0, 2, bands, 1), np.float32),
                 np.zeros((len(contenders.pairs), 2, bands), np.float32),
             ),
+            decay=(1 - self._duration / (rules.window * partitions))
+            ** np.arange(1, partitions + 1),
             last=self.harq.last,
             sector=np.zeros(1, allocation.SECTOR),
             gaps=np.zeros(bands + rules.slots, allocation.GAP),

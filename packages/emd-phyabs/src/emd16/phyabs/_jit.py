@@ -32,8 +32,16 @@ def inline(function: _Function) -> _Function:
 
 def frame_kernel(function: _Function) -> _Function:
     """Like `kernel`, for code that never allocates: its views of arrays then cost nothing."""
-    options = {**_OPTIONS, "_nrt": False, "forceinline": True}
+    options = {**_OPTIONS, "_nrt": False, "no_cfunc_wrapper": True}
     try:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:
         return cast(_Function, numba.njit(**options)(function))
+
+
+def frame_part(function: _Function) -> _Function:
+    """Compile `function` into each `frame_kernel` that calls it. Python cannot call it."""
+    unwrapped = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(
+        _Function, numba.njit(_nrt=False, forceinline=True, **unwrapped, **_OPTIONS)(function)
+    )

@@ -19,6 +19,8 @@ Array = NDArray[Any]
 _ONE_COLUMN, _TWO_COLUMNS = np.array([[1, 0], [0.5, 0.5]], np.float32)
 _TWO_STREAMS = ("matrix-b", "codebook-2")
 _STC_SLOTS = 2
+_ALONE = np.array([(stepping.COMBINED, 1, 0, 0)], stepping.CODEWORD)
+_PAIRED = np.array([(stepping.FIRST + m, 1, m, 0) for m in range(2)], stepping.CODEWORD)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +106,11 @@ class Transmission:
         )
         self._curves = len(self._mapper.schemes)
         self.columns = self._curves * len(self.modes)
+        words = [(m.first_plane, m.streams, 0, n * self._curves) for n, m in enumerate(self.modes)]
+        self._codewords = {
+            family: np.array(words, stepping.CODEWORD)[[m.family is family for m in self.modes]]
+            for family in self.families
+        }
 
         # Among formats of equal rate, the one with fewer streams is tried first.
         table = sorted(
@@ -155,37 +162,28 @@ class Transmission:
 
     def report(self, family: Antennas, signals: stepping.Signals, noise: Array, out: Array) -> None:
         """Fill the columns of a downlink family's modes in `out`, (user, band, column)."""
-        sinr = self.receiver.linear(signals, noise)
-        for number, mode in enumerate(self.modes):
-            columns = out[:, :, number * self._curves : (number + 1) * self._curves]
-            if mode.family is family and mode.streams == 2 and self.receiver.ml_model:
-                self._report_ml(signals, noise, [(0, 2, columns)])
-            elif mode.family is family:
-                self._mapper.of_bands(sinr, mode.first_plane, mode.streams, columns)
+        self._report(signals, noise, self._codewords[family], out[:, None])
 
     def report_alone(self, signals: stepping.Signals, noise: Array, out: Array) -> None:
         """Fill `out`, (user, band, column), for uplink users who have their slots to themselves."""
-        self._mapper.of_bands(self.receiver.linear(signals, noise), stepping.COMBINED, 1, out)
+        self._report(signals, noise, _ALONE, out[:, None])
 
     def report_pairs(self, signals: stepping.Signals, noise: Array, out: Array) -> None:
         """Fill `out`, (pair, 2, band, column), for uplink users who share their slots."""
-        if self.receiver.ml_model:
-            self._report_ml(signals, noise, [(0, 1, out[:, 0]), (1, 1, out[:, 1])])
-            return
-        sinr = self.receiver.linear(signals, noise)
-        for member in range(2):
-            self._mapper.of_bands(sinr, stepping.FIRST + member, 1, out[:, member])
+        self._report(signals, noise, _PAIRED, out)
 
-    def _report_ml(
-        self, signals: stepping.Signals, noise: Array, codewords: list[tuple[int, int, Array]]
-    ) -> None:
-        """An ML detector's SINR depends on the modulation, so each curve has its own."""
-        for curve, mcs in enumerate(self._mapper.schemes):
+    def _report(self, signals: stepping.Signals, noise: Array, words: Array, out: Array) -> None:
+        self.receiver.report(signals, noise, self._mapper, words, out)
+        if not self.receiver.ml_model:
+            return
+        # An ML detector's SINR depends on the modulation, so each curve has its own.
+        detected = words[words["first_plane"] >= stepping.FIRST].tolist()
+        every_curve = np.empty((len(out), out.shape[2], self._curves), np.float32)
+        for curve, mcs in enumerate(self._mapper.schemes if detected else ()):
             sinr = self.receiver.maximum_likelihood(signals, noise, mcs, not self._uplink)
-            for first, streams, out in codewords:
-                every_curve = np.empty(out.shape, np.float32)
-                self._mapper.of_bands(sinr, first, streams, every_curve)
-                out[..., curve] = every_curve[..., curve]
+            for first_plane, planes, member, column in detected:
+                self._mapper.of_bands(sinr, first_plane - stepping.FIRST, planes, every_curve)
+                out[:, member, :, column + curve] = every_curve[..., curve]
 
 
 def _frequencies(scenario: Scenario, subframe: mac.Subframe) -> Array:

@@ -3,13 +3,15 @@
 Powers are linear and relative to the receiver's thermal noise. Nothing here checks its input.
 """
 
+from emd16.phyabs.stepping._kernels import COMBINED, FIRST
 from emd16.phyabs.stepping.decoder import Decoder
 from emd16.phyabs.stepping.errors import Format, burst_errors
 from emd16.phyabs.stepping.mapper import Mapper
-from emd16.phyabs.stepping.receiver import COMBINED, FIRST, Receiver, Signals, whiten
+from emd16.phyabs.stepping.receiver import CODEWORD, Receiver, Signals, whiten, whiten_into
 from emd16.phyabs.stepping.weights import Beamforming, Codebook, CyclicDelay, precode
 
 __all__ = [
+    "CODEWORD",
     "COMBINED",
     "FIRST",
     "Beamforming",
@@ -23,4 +25,5 @@ __all__ = [
     "burst_errors",
     "precode",
     "whiten",
+    "whiten_into",
 ]

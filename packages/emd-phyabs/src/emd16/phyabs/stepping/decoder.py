@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from emd16.phyabs._jit import frame_kernel
+from emd16.phyabs._jit import frame_kernel, frame_part
 from emd16.phyabs.stepping.errors import QUARTERS, BurstErrors
 from emd16.phyabs.stepping.mapper import Mapper
 
@@ -13,7 +13,7 @@ Array = NDArray[Any]
 
 _FORMAT = np.dtype(
     [(name, np.int32) for name in ("first_plane", "streams", "quarters")]
-    + [("repetition", np.float32)]
+    + [("repetition", np.float32), ("repetition_db", np.float32)]
 )
 
 
@@ -22,7 +22,8 @@ class Decoder:
 
     Every transmission goes on where the last one ended and adds its SINRs (section 4.6.1). With
     Chase combining the buffer is as long as the first transmission; with incremental redundancy
-    it is as long as the mother codeword, and the filled part sets the code rate.
+    it is as long as the mother codeword, and the filled part sets the code rate. A decoded burst
+    keeps nothing: if it is sent again, the MAC knows that it was delivered.
     """
 
     def __init__(
@@ -31,11 +32,18 @@ class Decoder:
         self._errors, self._rng = errors, np.random.default_rng(seed)
         self._formats = np.array(
             [
-                (each.first_plane, each.streams, QUARTERS + len(schemes) - 1, each.mcs.repetition)
+                (
+                    each.first_plane,
+                    each.streams,
+                    QUARTERS + len(schemes) - 1,
+                    each.mcs.repetition,
+                    0,
+                )
                 for each, schemes in zip(errors.formats, errors.schemes, strict=True)
             ],
             _FORMAT,
         )
+        self._formats["repetition_db"] = 10 * np.log10(self._formats["repetition"])
         widest = max(map(len, errors.schemes))
         padded = [row + row[-1:] * (widest - len(row)) for row in errors.schemes]
         self._mapper = Mapper(method, [mcs for row in padded for mcs in row])
@@ -59,13 +67,22 @@ class Decoder:
         samples, places
             `samples[places[i]]` are the tones of burst i's sample of symbols.
         """
-        process, format_, slots, length, extra, curve = index = np.empty((6, len(bursts)), np.int32)
+        rows, format_, slots, length, extra, curve = index = np.empty((6, len(bursts)), np.int32)
+        # Most bursts succeed at once, so only a failed one's SINRs are put away.
+        combined = np.empty((len(bursts), self._soft.shape[1]), np.float32)
         state = (self._formats, self._curve, self._soft, self._sent)
-        _combine(bursts, heard, sinr, samples, places, state, index)
-        effective = self._mapper.of_rows(self._soft, process, length, curve)
+        _combine(bursts, heard, sinr, samples, places, state, combined, index)
+        effective = self._mapper.of_rows(combined, rows, length, curve)
         failure = self._errors.probability(format_, slots, extra, effective)
-        decoded = (self._rng.random(len(bursts)) >= failure) & heard
-        return decoded, effective - 10 * np.log10(self._formats["repetition"])[format_]
+        decoded = self._rng.random(len(bursts)) >= failure
+        _conclude(bursts, heard, state, combined, decoded, effective)
+        return decoded, effective
+
+
+@frame_part
+def _add_samples(target: Array, streams: int, plane: Array, tones: Array, gain: Any) -> None:
+    for m in range(len(tones)):
+        target[np.uint64(m * streams)] += gain * plane[np.uint16(tones[m])]
 
 
 @frame_kernel
@@ -76,35 +93,48 @@ def _combine(
     samples: Array,
     places: Array,
     state: tuple[Array, Array, Array, Array],
+    combined: Array,
     index: Array,
 ) -> None:
     formats, curves, soft, sent = state
+    size = samples.shape[1]
     for i, burst in enumerate(bursts):
-        format_, tones = formats[burst.format], samples[places[i]]
-        if burst.attempt == 0:
-            sent[burst.process] = 0
-            soft[burst.process].fill(0)
-        # Each stream has a part of the buffer to itself; they interleave, so a prefix has both.
-        streams, buffer = format_.streams, soft[burst.process]
-        ring = format_.quarters * len(tones) // QUARTERS
-        count = (len(tones) * burst.slots + burst.original_slots // 2) // burst.original_slots
+        format_, tones, buffer = formats[burst.format], samples[places[i]], combined[i]
+        streams, ring, count, start = format_.streams, format_.quarters * size // QUARTERS, size, 0
+        buffer.fill(0)
+        if burst.attempt:
+            count = (size * burst.slots + burst.original_slots // 2) // burst.original_slots
+            start = sent[burst.process]
+            for m in range(streams * ring):
+                buffer[m] = soft[burst.process, m]
+        # The streams interleave in the buffer, so that any filled part of it has both.
         for stream in range(streams if heard[i] else 0):
-            plane, position, done = (
-                sinr[i, format_.first_plane + stream],
-                sent[burst.process] % ring,
-                0,
-            )
+            plane, done = sinr[i, format_.first_plane + stream], 0
             while done < count:
-                first = done % len(tones)
-                run = min(count - done, ring - position, len(tones) - first)
-                target, source = buffer[position * streams + stream :], tones[first:]
-                for m in range(run):
-                    target[np.uint64(m * streams)] += (
-                        format_.repetition * plane[np.uint16(source[m])]
-                    )
-                done, position = done + run, (position + run) % ring
-        sent[burst.process] += count
-        quarters = min(sent[burst.process] * QUARTERS // len(tones), format_.quarters)
-        index[0, i], index[1, i], index[2, i] = burst.process, burst.format, burst.original_slots
-        index[3, i] = streams * (quarters * len(tones) // QUARTERS)
+                position, first = ((start + done) % ring, done % size) if start + done else (0, 0)
+                run = min(count - done, ring - position, size - first)
+                target = buffer[position * streams + stream :]
+                _add_samples(target, streams, plane, tones[first : first + run], format_.repetition)
+                done += run
+        sent[burst.process] = start + count
+        quarters = min((start + count) * QUARTERS // size, format_.quarters) if start else QUARTERS
+        index[0, i], index[1, i], index[2, i] = i, burst.format, burst.original_slots
+        index[3, i] = streams * (quarters * size // QUARTERS)
         index[4, i], index[5, i] = quarters - QUARTERS, curves[burst.format, quarters - QUARTERS]
+
+
+@frame_kernel
+def _conclude(
+    bursts: Array,
+    heard: Array,
+    state: tuple[Array, Array, Array, Array],
+    combined: Array,
+    decoded: Array,
+    effective: Array,
+) -> None:
+    formats, _, soft, _ = state
+    for i, burst in enumerate(bursts):
+        decoded[i] &= heard[i]
+        effective[i] -= formats[burst.format].repetition_db
+        for m in range(0 if decoded[i] else soft.shape[1]):
+            soft[burst.process, m] = combined[i, m]

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from emd16.phyabs._jit import frame_kernel
 from emd16.phyabs.mapping import deficit, resolve, sinr_db_at
 from emd16.phyabs.schemes import Mcs
-from emd16.phyabs.stepping._rows import DROPPED_BITS, LANES, sum_rows
+from emd16.phyabs.stepping import _kernels
+from emd16.phyabs.stepping._rows import DROPPED_BITS, LANES
 
 Array = NDArray[Any]
 
@@ -37,16 +37,16 @@ class Mapper:
         distinct = list(dict.fromkeys(keys))
         self.curve = np.array([distinct.index(key) for key in keys], np.int32)
         self.schemes = [schemes[keys.index(key)] for key in distinct]
-        self._forward, self._inverse = _tables(tuple(key[:3] for key in distinct))
+        self.tables = _tables(tuple(key[:3] for key in distinct))
 
     def of_bands(self, sinr: Array, first_plane: int, planes: int, out: Array) -> None:
         """From `sinr` (reception, plane, tone) into `out` (reception, band, curve)."""
-        _of_bands(self._forward, self._inverse, sinr, first_plane, planes, out)
+        _kernels.map_bands(self.tables, sinr, first_plane, planes, out)
 
     def of_rows(self, sinr: Array, rows: Array, lengths: Array, curves: Array) -> Array:
         """For each i, that of `sinr[rows[i], :lengths[i]]` on one curve."""
         out = np.empty(len(rows), np.float32)
-        _of_rows(self._forward, self._inverse, sinr, rows, lengths, curves, out)
+        _kernels.map_rows(self.tables, sinr, rows, lengths, curves, out)
         return out
 
 
@@ -62,46 +62,3 @@ def _tables(mappings: tuple[tuple[str, str, float | None], ...]) -> tuple[Array,
         lane[positive] = np.maximum(deficit(middle, *mapping), _LEAST_DEFICIT)
         inverse[curve, positive] = np.maximum(sinr_db_at(-np.log1p(middle), *mapping), _NOTHING_DB)
     return forward, inverse
-
-
-@frame_kernel
-def _invert(inverse: Array, total: Any, count: int) -> Any:
-    # The odds keep their precision at both ends, where the deficit or the information is tiny.
-    odds = np.float32((np.float32(count) - total) / total)
-    return inverse[odds.view(np.uint32) >> np.uint32(DROPPED_BITS)]
-
-
-@frame_kernel
-def _of_bands(
-    forward: Array, inverse: Array, sinr: Array, first_plane: int, planes: int, out: Array
-) -> None:
-    count, bands, curves = out.shape
-    width = sinr.shape[2] // bands
-    for block in range(len(forward)):
-        table, first = forward[block], block * LANES
-        for i in range(count):
-            for band in range(bands):
-                a = b = c = d = np.float32(0)
-                for plane in range(first_plane, first_plane + planes):
-                    part = sum_rows(table, sinr[i, plane][band * width : (band + 1) * width])
-                    a, b, c, d = a + part[0], b + part[1], c + part[2], d + part[3]
-                for lane, total in enumerate((a, b, c, d)):
-                    if first + lane < curves:
-                        out[i, band, first + lane] = _invert(
-                            inverse[first + lane], total, width * planes
-                        )
-
-
-@frame_kernel
-def _of_rows(
-    forward: Array,
-    inverse: Array,
-    sinr: Array,
-    rows: Array,
-    lengths: Array,
-    curves: Array,
-    out: Array,
-) -> None:
-    for i, curve in enumerate(curves):
-        totals = sum_rows(forward[curve // LANES], sinr[rows[i]][: lengths[i]])
-        out[i] = _invert(inverse[curve], totals[curve % LANES], lengths[i])

@@ -22,6 +22,7 @@ class Uplink(Radio):
     ) -> None:
         super().__init__(scenario, air, transmission)
         self.power = power
+        self._alone = np.tile(_ALONE, (len(self.serving), 1))
         self._soundings: Array | None = None
         self._report_rows = np.arange(len(self.serving), dtype=np.int32)
 
@@ -58,14 +59,17 @@ class Uplink(Radio):
         self.noise_rise = 1 + by_band.mean(axis=1)
         self.mean_sinr = signal / self.noise_rise[sector]
         rows = self._rows[self._position[users]].repeat(2).reshape(-1, 2)
-        sounded = stepping.whiten(
-            stepping.Signals(self._h, rows, signal[:, None] * _ALONE), noise, 1
+        if self._soundings is None:
+            self._soundings = np.zeros((len(feedback.store), *self._h.shape[1:]), np.float32)
+        kept = feedback.next_rows(users)
+        sounded = stepping.Signals(self._h, rows, signal[:, None] * _ALONE)
+        stepping.whiten_into(sounded, noise, self._soundings, kept)
+        alone = stepping.Signals(
+            self._soundings, kept.repeat(2).reshape(-1, 2), self._alone[: len(kept)]
         )
         reports = np.empty((len(users), *feedback.store.shape[1:]), np.float32)
-        self.transmission.report_alone(sounded, UNIT_NOISE, reports)
-        if self._soundings is None:
-            self._soundings = np.zeros((len(feedback.store), *sounded.h.shape[1:]), np.float32)
-        self._soundings[feedback.post(frame, users, reports)] = sounded.h
+        self.transmission.report_alone(alone, UNIT_NOISE, reports)
+        feedback.post(frame, users, reports)
         self._report_rows = feedback.rows
         self.power.correct(users, self.mean_sinr)
 
