@@ -32,7 +32,7 @@ def encode(bits: ArrayLike, coded_bits: int, *, subpacket: int = 0) -> NDArray[n
     if not ((data == 0) | (data == 1)).all():
         raise ValueError("bits must be zeros and ones; numpy.unpackbits makes them from bytes")
     size = data.shape[-1]
-    block_bytes = check_block_bytes(size / 8 if size % 8 else size // 8)  # type: ignore[arg-type]
+    block_bytes = check_block_bytes(size / 8 if size % 8 else size // 8)
     if count(subpacket, "subpacket", 0) > 3:
         raise ValueError(f"subpacket is 0, 1, 2 or 3, got {subpacket}")
     rows = ctc.subpacket_rows(block_bytes, count(coded_bits, "coded_bits"), int(subpacket))

@@ -184,7 +184,7 @@ def _emit_half_iteration(context: Any, builder: Any, signature: Any, arguments: 
     backward_end.write_states(running.read_states())
 
 
-@intrinsic  # type: ignore[untyped-decorator]
+@intrinsic
 def _half_iteration(  # type: ignore[no-untyped-def]
     typing, inputs, systematic, y, w, prior, history, ends, decided, changed
 ):

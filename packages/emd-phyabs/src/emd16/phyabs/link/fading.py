@@ -90,8 +90,9 @@ def as_response(channel: xr.DataArray | xr.Dataset) -> Symbols:
     units = str(getattr(channel.data, "units", channel.attrs.get("units", "")))
     if units not in ("", "1", "dimensionless"):
         raise ValueError(f"the channel must hold plain complex amplitudes, not {units}")
-    bare = xr.Variable(channel.dims, getattr(channel.data, "magnitude", channel.data))
-    values = bare.set_dims(("link", "time", "frequency", "rx", "tx")).values
+    bare = xr.DataArray(getattr(channel.data, "magnitude", channel.data), dims=channel.dims)
+    full = bare.expand_dims([dim for dim in _DIMS if dim not in bare.dims])
+    values = full.transpose("link", "time", "frequency", "rx", "tx").values
     if values.size == 0 or not (np.abs(values) <= _LARGEST_GAIN).all():
         raise ValueError(
             f"the channel must not be empty, hold NaN, or have amplitudes over {_LARGEST_GAIN:g}"

@@ -45,7 +45,7 @@ _CORRECTION = tuple(
 def constellation(bits_per_symbol: int) -> Symbols:
     """The points, of unit mean power, indexed by their bits with the first most significant."""
     levels = _LEVELS[bits_per_symbol]
-    return (levels[:, None] + 1j * levels).ravel().astype(np.complex64)
+    return np.asarray(levels[:, None] + 1j * levels, np.complex64).ravel()
 
 
 def modulate(bits: Bits, bits_per_symbol: int) -> Symbols:
@@ -53,7 +53,8 @@ def modulate(bits: Bits, bits_per_symbol: int) -> Symbols:
     label = bits[0::bits_per_symbol]
     for position in range(1, bits_per_symbol):
         label = label + label + bits[position::bits_per_symbol]
-    return constellation(bits_per_symbol).take(label)
+    symbols: Symbols = constellation(bits_per_symbol).take(label)
+    return symbols
 
 
 def demap(matched: Symbols, sinr: Reals, bits_per_symbol: int) -> Reals:
@@ -83,10 +84,8 @@ def _log_add(a: np.float32, b: np.float32) -> np.float32:
     """ln(exp(a) + exp(b))."""
     t = max(_CORRECTION_REACH - abs(a - b), np.float32(0))
     c = _CORRECTION
-    return (
-        max(a, b)
-        + ((((((c[0] * t + c[1]) * t + c[2]) * t + c[3]) * t + c[4]) * t + c[5]) * t + c[6]) * t
-    )
+    leading = ((c[0] * t + c[1]) * t + c[2]) * t + c[3]
+    return np.float32(max(a, b) + (((leading * t + c[4]) * t + c[5]) * t + c[6]) * t)
 
 
 @kernel

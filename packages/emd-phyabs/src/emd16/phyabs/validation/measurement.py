@@ -106,7 +106,7 @@ def _draw(chain: Chain, profile: str, rx: int, rng: np.random.Generator) -> Symb
         times=chain.transmissions,
         seed=int(rng.integers(2**63)),
     )
-    return response.transpose("link", "time", "frequency", "rx", "tx").values[0]
+    return response.isel(link=0).transpose("time", "frequency", "rx", "tx").values
 
 
 def _around_ten_percent(
