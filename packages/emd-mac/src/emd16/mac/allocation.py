@@ -16,6 +16,8 @@ from emd16.mac.queues import FULL_BUFFER_BYTES
 
 NOWHERE = -1
 _TURN_TAKEN = 1e-6
+# A weak user is better off with whole packets and HARQ than with fragments that are mostly headers.
+_FRAGMENT_TO_HEADERS = 5
 # A standing allocation is signalled afresh once its format is this far from the right one.
 _STANDING_HYSTERESIS_DB = 3.0
 _STANDING_MISSES = 2
@@ -55,6 +57,7 @@ class Rules(NamedTuple):
     adaptive: bool
     takes_turns: bool
     fairness_exponent: float
+    frame_duration: float
     window: float  # T_PF in seconds
 
 
@@ -67,6 +70,7 @@ class Users(NamedTuple):
     weight: Array  # (user, band): priority for new data
     standing: Array
     priority: Array  # (user, band)
+    waiting: Array  # seconds
     average: Array
     last_served: Array
     map_cost: Array  # slots that an entry in the map takes
@@ -135,9 +139,8 @@ def _limit(f: Frame, user: int) -> int:
 
 @inline
 def _choose(f: Frame, user: int, report: Array, limit: int) -> tuple[int, int]:
-    """The fastest format that meets the target, or else the slowest of any use, and its slots."""
+    """The fastest format that meets the target, or else the slowest worth using, and its slots."""
     backlog = f.users.backlog[user] or FULL_BUFFER_BYTES
-    useless = _useless_bytes(f, user)
     chosen = 0
     if backlog == FULL_BUFFER_BYTES and f.formats.size[0, limit]:
         # All formats take the same slots, and a search without branches is the quicker.
@@ -145,11 +148,12 @@ def _choose(f: Frame, user: int, report: Array, limit: int) -> tuple[int, int]:
             chosen = format_ if _margin(f, user, report, format_, limit) >= 0 else chosen
         return chosen, limit
     chosen = len(f.formats.rate) - 1
+    least = 1 if backlog == FULL_BUFFER_BYTES else max(min(backlog, _FRAGMENT_TO_HEADERS * f.rules.overhead_bytes), 1)
     while True:
         slots = _slots_for(f.formats, chosen, backlog, limit)
         if chosen == 0 or _margin(f, user, report, chosen, slots) >= 0:
             return chosen, slots
-        if f.formats.size[chosen - 1, limit] <= useless:
+        if f.formats.size[chosen - 1, limit] < least:
             return chosen, slots
         chosen -= 1
 
@@ -286,7 +290,9 @@ def _emit_new(
         users.backlog[user] = rest + rules.overhead_bytes if rest > 0 else 0
     standing = users.standing[user]
     if standing.period and (not signalled or (standing.slots == 0 and backlog <= burst.size)):
-        standing.frame, standing.slots = f.number + standing.period, slots
+        # A new one falls where the packets arrive, however long its first packet had to wait.
+        waited = int(users.waiting[user] / rules.frame_duration) % standing.period if signalled else 0
+        standing.frame, standing.slots = f.number + standing.period - waited, slots
         standing.format, standing.band = format_, place[1]
 
     # All averages decay together at the end of the frame, so later grants are scaled up instead.

@@ -355,6 +355,7 @@ class Mac:
             adaptive=bool(harq.adaptive),
             takes_turns=bool(getattr(self.scheduler, "takes_turns", False)),
             fairness_exponent=float(getattr(self.scheduler, "fairness_exponent", 0)),
+            frame_duration=self._duration,
             window=window,
         )
 
@@ -375,6 +376,7 @@ class Mac:
                 weight=np.zeros((users, bands)),
                 standing=standing,
                 priority=np.zeros((users, bands)),
+                waiting=view.waiting,
                 average=view.average,
                 last_served=view.last_served,
                 map_cost=self.map_cost,

@@ -16,7 +16,8 @@ class PowerControl:
     """Each mobile's power on a subcarrier, and how many subchannels it can fill at that power.
 
     The open loop sends `base` + `compensation` x coupling loss, capped so that `maximum` covers
-    the user's narrowest burst: a partition with a full buffer, otherwise one subchannel.
+    a partition. A user with packets sends narrower bursts, so its cap is over two subchannels, and
+    it may spread its last power over one more.
 
     Parameters
     ----------
@@ -53,7 +54,8 @@ class PowerControl:
             magnitude("maximum", maximum, "W", least=0) / subframe.slot.subcarriers
         )
         partition = -(-subframe.partition_slots // subframe.slot_times)
-        narrowest = np.where(np.broadcast_to(full_buffer, loss.shape), partition, 1)
+        self._full_buffer = np.broadcast_to(full_buffer, loss.shape)
+        narrowest = np.where(self._full_buffer, partition, min(partition, 2))
         self._ceiling = self._one_subchannel / narrowest
         self._target = None
         if target_sinr is not None:
@@ -77,7 +79,7 @@ class PowerControl:
     def burst_power(self, bursts: Array) -> Array:
         """Watts on each subcarrier of each burst.
 
-        It falls short of `power` only for a retransmission that was sized before the power rose.
+        It falls short of `power` where the user's bursts together would pass the maximum.
         """
         out = np.empty(len(bursts), np.float32)
         times = self._subframe.slot_times
@@ -86,7 +88,8 @@ class PowerControl:
 
     def _set(self, users: Array, wanted: Array) -> None:
         self.power[users] = np.minimum(wanted, self._ceiling[users])
-        covered = self._one_subchannel / self.power[users] + 1e-6
+        covered = np.round(self._one_subchannel / self.power[users], 6)
+        covered = np.where(self._full_buffer[users], covered, np.ceil(covered))
         self.subchannels[users] = np.minimum(covered, self._subframe.slots)
 
 
