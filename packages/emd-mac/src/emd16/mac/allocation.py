@@ -10,11 +10,10 @@ import numpy as np
 
 from emd16.mac._checks import Array
 from emd16.mac._jit import inline, kernel
-from emd16.mac.candidates import Candidates
+from emd16.mac.candidates import NOWHERE, Candidates
 from emd16.mac.formats import Formats
 from emd16.mac.queues import FULL_BUFFER_BYTES
 
-NOWHERE = -1
 _TURN_TAKEN = 1e-6
 # A weak user is better off with whole packets and HARQ than with fragments that are mostly headers.
 _FRAGMENT_TO_HEADERS = 5
@@ -148,7 +147,11 @@ def _choose(f: Frame, user: int, report: Array, limit: int) -> tuple[int, int]:
             chosen = format_ if _margin(f, user, report, format_, limit) >= 0 else chosen
         return chosen, limit
     chosen = len(f.formats.rate) - 1
-    least = 1 if backlog == FULL_BUFFER_BYTES else max(min(backlog, _FRAGMENT_TO_HEADERS * f.rules.overhead_bytes), 1)
+    least = (
+        1
+        if backlog == FULL_BUFFER_BYTES
+        else max(min(backlog, _FRAGMENT_TO_HEADERS * f.rules.overhead_bytes), 1)
+    )
     while True:
         slots = _slots_for(f.formats, chosen, backlog, limit)
         if chosen == 0 or _margin(f, user, report, chosen, slots) >= 0:
@@ -160,30 +163,50 @@ def _choose(f: Frame, user: int, report: Array, limit: int) -> tuple[int, int]:
 
 @kernel
 def predict_rates(f: Frame, wanted_slots: Array) -> None:
-    """Write each candidate's rate in each band, and the slots of its first burst."""
-    f.users.rate.fill(0)
+    """Write each candidate's rate in each band, and the slots that it could use alone."""
+    users = f.users
+    users.rate.fill(0)
     for user in f.candidates.users[: f.candidates.start[-1]]:
-        for band in range(f.users.rate.shape[1]):
-            format_, slots = _choose(
-                f, user, f.users.reports[f.users.report_rows[user], band], _limit(f, user)
+        best = 0.0
+        for band in range(users.rate.shape[1]):
+            format_, _ = _choose(
+                f, user, users.reports[users.report_rows[user], band], _limit(f, user)
             )
-            f.users.rate[user, band] = 8 * f.formats.rate[format_]
-            wanted_slots[user] = slots if f.users.backlog[user] else 0
+            users.rate[user, band] = 8 * f.formats.rate[format_]
+            best = max(best, f.formats.rate[format_])
+        wanted_slots[user] = np.inf
+        if users.backlog[user] != FULL_BUFFER_BYTES:
+            covered = users.subchannels[user] * f.rules.slot_times
+            wanted_slots[user] = min(np.ceil(users.backlog[user] / best), covered)
+    for process in f.candidates.due[: f.candidates.due_start[-1]]:
+        wanted_slots[f.last[process].user] += f.last[process].original_slots
+
+
+@inline
+def _bears(f: Frame, user: int, report: Array, format_: int, slots: int) -> bool:
+    """Whether a user can share slots: packets, which have deadlines, must still meet the target."""
+    full = f.users.backlog[user] == FULL_BUFFER_BYTES
+    return bool(full or _margin(f, user, report, format_, slots) >= 0)
 
 
 @kernel
 def value_pairs(f: Frame) -> None:
     """Write what each member of each pair would keep of its rate, padding apart."""
-    for pair in range(len(f.pairs.reports)):
+    reports = f.pairs.reports
+    for pair in range(len(reports)):
         one, other = f.candidates.pairs[pair, 0], f.candidates.pairs[pair, 1]
         limit = min(_limit(f, one), _limit(f, other))
         for band in range(f.users.rate.shape[1]):
-            first, first_slots = _choose(f, one, f.pairs.reports[pair, 0, band], limit)
-            second, second_slots = _choose(f, other, f.pairs.reports[pair, 1, band], limit)
+            first, first_slots = _choose(f, one, reports[pair, 0, band], limit)
+            second, second_slots = _choose(f, other, reports[pair, 1, band], limit)
             scale = 8 / max(first_slots, second_slots, 1)
-            worth = f.pairs.worth[pair, :, band]
-            worth[0] = f.formats.rate[first] * first_slots * scale / f.users.rate[one, band]
-            worth[1] = f.formats.rate[second] * second_slots * scale / f.users.rate[other, band]
+            scale *= _bears(f, one, reports[pair, 0, band], first, first_slots)
+            scale *= _bears(f, other, reports[pair, 1, band], second, second_slots)
+            worth = f.pairs.worth[pair]
+            worth[0, band] = f.formats.rate[first] * first_slots * scale / f.users.rate[one, band]
+            worth[1, band] = (
+                f.formats.rate[second] * second_slots * scale / f.users.rate[other, band]
+            )
 
 
 # Places
@@ -291,7 +314,9 @@ def _emit_new(
     standing = users.standing[user]
     if standing.period and (not signalled or (standing.slots == 0 and backlog <= burst.size)):
         # A new one falls where the packets arrive, however long its first packet had to wait.
-        waited = int(users.waiting[user] / rules.frame_duration) % standing.period if signalled else 0
+        waited = (
+            int(users.waiting[user] / rules.frame_duration) % standing.period if signalled else 0
+        )
         standing.frame, standing.slots = f.number + standing.period - waited, slots
         standing.format, standing.band = format_, place[1]
 
@@ -334,12 +359,12 @@ def _pair_number(f: Frame, sector: int, earlier: int, later: int) -> int:
 def _add_partner(f: Frame, user: int, place: tuple[int, int, int, int], format_: int) -> bool:
     """Let the best new user share a burst that is already granted, if the sum of metrics gains.
 
-    With a `format_`, the granted burst must still be near its threshold.
+    The granted burst keeps its `format_`.
     """
     sector, band, _, slots = place
     candidates, users = f.candidates, f.users
     own = candidates.position[user]
-    if f.rules.group == 1 or own >= candidates.stop[sector]:
+    if candidates.pair_start[sector] == NOWHERE or own >= candidates.stop[sector]:
         return False
     first = own - (own - candidates.start[sector]) % f.rules.group
     best, partner, partner_format = users.priority[user, band], NOWHERE, 0
@@ -354,7 +379,7 @@ def _add_partner(f: Frame, user: int, place: tuple[int, int, int, int], format_:
         if metric <= best or users.map_cost[other] > f.sector[0].map_room:
             continue
         report = f.pairs.reports[pair, member, band]
-        if format_ != NOWHERE and _margin(f, user, report, format_, slots) < 0:
+        if not _bears(f, user, report, format_, slots):
             continue
         chosen, _ = _choose(f, other, f.pairs.reports[pair, 1 - member, band], slots)
         size = f.formats.size[chosen, slots]
@@ -445,7 +470,7 @@ def _retransmit(f: Frame, sector: int) -> None:
                 _emit_again(f, mate, place, signalled)
                 due[j], shared = NOWHERE, True
                 break
-        _close_place(f, slots, shared or _add_partner(f, user, place, np.int64(NOWHERE)))
+        _close_place(f, slots, shared or _add_partner(f, user, place, np.int64(last.format)))
 
 
 # Standing (persistent) allocations
@@ -506,7 +531,7 @@ def _best_choice(f: Frame, sector: int, first: int, stop: int) -> tuple[int, int
             own = weight[users[later], band]
             if own > best:
                 best, choice = own, (band, later, NOWHERE)
-            if own == 0 or f.rules.group == 1 or later == first:
+            if own == 0 or f.candidates.pair_start[sector] == NOWHERE or later == first:
                 continue
             pair = _pair_number(f, sector, first, later)
             for earlier in range(first, later):
@@ -579,7 +604,7 @@ def allocate(f: Frame, room: Array, map_room: Array) -> int:
         for user in contenders:
             if users.standing[user].slots and users.backlog[user]:
                 _serve_standing(f, sector, user)
-        group = f.rules.group if f.rules.group > 1 else max(stop - start, 1)
+        group = max(stop - start, 1) if candidates.pair_start[sector] == NOWHERE else f.rules.group
         for first in range(start, stop, group):
             while f.sector[0].room >= 1:
                 band, one, other = _best_choice(f, sector, first, min(first + group, stop))

@@ -8,6 +8,9 @@ from emd16.mac._checks import Array
 from emd16.mac._jit import inline, kernel
 
 
+NOWHERE = -1
+
+
 class Candidates(NamedTuple):
     """Contenders by sector. A sector's are taken in groups, the most pressing first, and pairs
     are sought only within a group, which keeps their number linear in the users."""
@@ -19,7 +22,7 @@ class Candidates(NamedTuple):
     due: Array  # HARQ processes to retransmit, by sector
     due_start: Array  # (sector + 1,)
     pairs: Array  # (pair, 2) users: (0, 1), (0, 2), (1, 2), (0, 3)... of each group in turn
-    pair_start: Array  # (sector,)
+    pair_start: Array  # (sector,): NOWHERE if the sector forms no pairs
 
     @staticmethod
     def empty(users: int, sectors: int, processes: int, group: int) -> "Candidates":
@@ -34,7 +37,7 @@ class Candidates(NamedTuple):
             integers(processes),
             integers(sectors + 1),
             integers(users * (group - 1) // 2, 2),
-            integers(sectors),
+            np.full(sectors, NOWHERE, np.int32),
         )
 
 
@@ -91,21 +94,30 @@ def form_pairs(
     retransmits: Array,
     wanted_slots: Array,
     group: int,
-    slots: int,
+    room: Array,
+    longest_burst: int,
     urgency: Array,
 ) -> int:
-    """Rank each sector's users until whole groups of them would fill both layers of its slots."""
+    """Rank each sector's users until whole groups of them would fill both layers of its slots.
+
+    A sector with room for everyone forms no pairs, since sharing costs both users SINR.
+    """
     for user in out.users[: out.start[-1]]:
         urgency[user] = np.inf if retransmits[user] else 0.0
         for value in priority[user]:
             urgency[user] = max(urgency[user], value)
     count = 0
     for sector in range(len(out.stop)):
-        out.pair_start[sector] = count
-        first, last, demand = out.start[sector], out.start[sector + 1], 0
+        first, last, demand = out.start[sector], out.start[sector + 1], 0.0
+        for user in out.users[first:last]:
+            demand += wanted_slots[user]
+        if demand <= room[sector]:
+            out.pair_start[sector] = NOWHERE
+            continue
+        out.pair_start[sector], demand = count, 0.0
         for place in range(first, last):
             rank = (place - first) % group
-            if rank == 0 and demand >= 2 * slots:
+            if rank == 0 and demand >= 2 * room[sector]:
                 out.stop[sector] = place
                 break
             best = place
@@ -115,7 +127,7 @@ def form_pairs(
             user = out.users[best]
             out.users[place], out.users[best] = user, out.users[place]
             out.position[out.users[best]], out.position[user] = best, place
-            demand += wanted_slots[user]
+            demand += min(wanted_slots[user], longest_burst)
             for earlier in range(place - rank, place):
                 out.pairs[count, 0], out.pairs[count, 1] = out.users[earlier], user
                 count += 1

@@ -161,7 +161,7 @@ class Mac:
         standing["period"] = np.round(period / self._duration) * persistent
         self._frame = self._lay_out_frame(rules, standing, sectors)
         self._retransmits = np.zeros(users, np.bool_)
-        self._wanted_slots, self._urgency = np.zeros(users, np.int64), np.zeros(users)
+        self._wanted_slots, self._urgency = np.zeros(users), np.zeros(users)
         self._stage = "updated"
 
     def offer(self, user: ArrayLike, time: ArrayLike, size: ArrayLike, tag: ArrayLike) -> None:
@@ -314,9 +314,12 @@ class Mac:
             self._retransmits,
             self._wanted_slots,
             state.rules.group,
-            state.rules.slots,
+            self.room,
+            state.rules.partition_slots,
             self._urgency,
         )
+        if not count:
+            return state
         predicted = self._predict_pairs(state.candidates.pairs[:count])
         reports = np.ascontiguousarray(predicted, np.float32)
         if reports.shape != (shape := (count, 2, *self.feedback.store.shape[1:])):
