@@ -82,7 +82,7 @@ class Mix:
             fixed = checks.whole("full_buffer_users", full_buffer_users, 0, 1_000_000)
         self.models: tuple[Model, ...] = (*models, FullBuffer()) if fixed else tuple(models)
         self._edges = np.cumsum(parts) / sum(parts)
-        self._fixed = fixed
+        self.full_buffer_users = fixed
 
     def assign(self, sector: ArrayLike, seed: np.random.SeedSequence) -> NDArray[np.intp]:
         """Each user's index into `models`, given each user's sector.
@@ -90,19 +90,19 @@ class Mix:
         Every sector has each share to within one user, and exactly on average.
         """
         _, group, counts = np.unique(sector, return_inverse=True, return_counts=True)
-        if self._fixed and counts.max(initial=0) <= self._fixed:
+        if self.full_buffer_users and counts.max(initial=0) <= self.full_buffer_users:
             raise ValueError(
-                f"the traffic mix has {self._fixed} full-buffer users in each sector, so a sector "
-                f"needs more users than that, got {counts.max(initial=0)}"
+                f"the traffic mix has {self.full_buffer_users} full-buffer users in each sector, "
+                f"so a sector needs more users than that, got {counts.max(initial=0)}"
             )
         rng = np.random.default_rng(seed)
         order = np.lexsort((rng.random(len(group)), group))
         rank = np.empty(len(group), np.intp)
         rank[order] = np.arange(len(group)) - np.repeat(np.cumsum(counts) - counts, counts)
-        others = np.maximum(counts - self._fixed, 1)
-        point = (rank - self._fixed + rng.random(len(counts))[group]) / others[group]
+        others = np.maximum(counts - self.full_buffer_users, 1)
+        point = (rank - self.full_buffer_users + rng.random(len(counts))[group]) / others[group]
         shared = np.searchsorted(self._edges[:-1], point, "right")
-        return np.where(rank < self._fixed, len(self.models) - 1, shared)
+        return np.where(rank < self.full_buffer_users, len(self.models) - 1, shared)
 
 
 def _name(what: str, value: str, known: Mapping[str, object]) -> str:
