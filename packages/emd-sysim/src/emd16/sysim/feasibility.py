@@ -68,7 +68,8 @@ def _idle_settings(scenario: Scenario) -> Iterator[tuple[str, str, str]]:
     """A table, those of its keys that nothing reads in this scenario, and what they need.
 
     The keys of a direction that is left out are not among them: `directions` is for running half
-    of a scenario that is complete.
+    of a scenario that is complete. Nor are `mac.header_bytes` and `mac.control.request_delay`,
+    by which a preset describes an air interface for whatever traffic it is given.
     """
     mac = scenario.mac
     for name in (*features.PROCEDURES, "relay"):
@@ -83,8 +84,8 @@ def _idle_settings(scenario: Scenario) -> Iterator[tuple[str, str, str]]:
             yield table, "control_symbols", 'mac.control.overhead = "fixed"'
     if scenario.traffic.mix == "full-buffer":
         packets = "packet traffic in traffic.mix"
-        yield "mac", "header_bytes subheader_bytes crc_bytes", packets
-        yield "mac.control", "persistent request_delay request_error", packets
+        yield "mac", "subheader_bytes crc_bytes", packets
+        yield "mac.control", "persistent request_error", packets
     if mac.scheduler not in ("proportional-fair", "delay-aware"):
         yield "mac", "fairness_exponent", 'mac.scheduler = "proportional-fair" or "delay-aware"'
     if mac.link_adaptation != "outer-loop":
