@@ -45,6 +45,11 @@ class Progress:
         with self._bar if self._live else contextlib.nullcontext():
             yield
 
+    def say(self, text: str) -> None:
+        """Show a line between batches."""
+        if self._visible:
+            self._console.out(text, highlight=False)
+
     def advance(self, frames: int) -> None:
         """Count `frames` more."""
         self._pending += frames

@@ -26,7 +26,10 @@ FORMAT_VERSION = 1
 _MANIFEST = "run.json"
 _LOCK = ".lock"
 # Everything that a run or a study writes, apart from the manifest and the lock.
-_OUTPUT = ("results.nc", "summary.json", "comparison.json", "sweep.nc", "*.png", "drops/*.npz")
+_OUTPUT = (
+    *("results.nc", "summary.json", "comparison.json", "sweep.nc", "*.png", "drops/*.npz"),
+    *("capacity.json", "evaluation.json", "report.html", "tables/*"),
+)
 _STUDY_OUTPUT = ("runs/*/drops/*.npz", "runs/*/results.nc")
 
 
@@ -123,7 +126,7 @@ class Folder:
         layout = result.to_dict(data=False)
         arrays = [result[name].to_numpy() for name in (*layout["coords"], *layout["data_vars"])]
         buffer = io.BytesIO()
-        np.savez(
+        np.savez_compressed(
             buffer,
             *(array.astype(str) if array.dtype == object else array for array in arrays),
             layout=json.dumps(layout),
