@@ -28,6 +28,8 @@ class Feedback:
         Quantisation step, and the standard deviation of a normal measurement error.
     erasure, misread : float
         Probability that a report is lost, or is read as a random value from -10 to 30 dB.
+    lag : int or int array (user,)
+        Further frames that each user's reports take, as via a relay.
 
     Attributes
     ----------
@@ -49,6 +51,7 @@ class Feedback:
         error: Any = _NONE,
         erasure: float = 0.0,
         misread: float = 0.0,
+        lag: int | Array = 0,
         seed: Seed = 0,
     ) -> None:
         self.users = whole("users", users, 1)
@@ -58,13 +61,15 @@ class Feedback:
         self._erasure = probability("erasure", erasure)
         self._misread = probability("misread", misread)
         self._rng = np.random.default_rng(seed)
-        depth = -(-delay // period) + 1
+        self._lag = np.broadcast_to(lag, users)
+        lags = [whole("lag", each, 0) for each in np.unique(lag).tolist()]
+        depth = -(-(delay + lags[-1]) // period) + 1
         shape = (depth * users, whole("bands", bands, 1), whole("columns", columns, 1))
         self.store = np.full(shape, _UNKNOWN_DB, np.float32)
         self.rows = np.arange(users, dtype=np.int32)
         self._next = self.rows + np.int32(users)
         self._turns = [self.rows[turn::period].copy() for turn in range(period)]
-        self._on_the_way: deque[tuple[int, Array, Array]] = deque()
+        self._on_the_way: dict[int, deque[tuple[int, Array, Array]]] = {n: deque() for n in lags}
 
     @property
     def reports(self) -> Array:
@@ -93,14 +98,17 @@ class Feedback:
         rows = np.empty(len(users), np.int32)
         if not _store(self.store, self._next, users, self._distort(sinr), rows):
             raise ValueError(f"users must be from 0 to {self.users - 1}, and sinr free of NaN")
-        self._on_the_way.append((frame + self._delay, users, rows))
+        for lag, queue in self._on_the_way.items():
+            own = self._lag[users] == lag if len(self._on_the_way) > 1 else slice(None)
+            queue.append((frame + self._delay + lag, users[own], rows[own]))
         return rows
 
     def advance(self, frame: int) -> None:
         """Take into use the reports that have arrived by this frame."""
-        while self._on_the_way and self._on_the_way[0][0] <= frame:
-            _, users, rows = self._on_the_way.popleft()
-            self.rows[users] = rows
+        for queue in self._on_the_way.values():
+            while queue and queue[0][0] <= frame:
+                _, users, rows = queue.popleft()
+                self.rows[users] = rows
 
     def forget(self, users: Array) -> None:
         """Discard all that is known of these users, as when they change sector."""

@@ -66,13 +66,15 @@ class Harq:
     free : int32 array (user,)
     last : BURST array (process,)
         Each process's latest transmission.
+    lag : int32 array (user,)
+        Further frames that each user's acknowledgements and retransmissions take, as via a relay.
     """
 
     def __init__(self, users: int, rules: HarqRules, rng: np.random.Generator) -> None:
         self.rules, self._rng = rules, rng
         count = users * rules.processes
         self.free = np.full(users, rules.processes, np.int32)
-        self.last = np.zeros(count, BURST)
+        self.last, self.lag = np.zeros(count, BURST), np.zeros(users, np.int32)
         self._processes = np.zeros(count, _PROCESS)
         self._open, self._open_count = np.zeros(count, np.int32), 0
         self._due = np.zeros(count, np.int32)
@@ -97,7 +99,7 @@ class Harq:
         rules = self.rules
         self._open_count, due, heard = _collect(
             frame,
-            (rules.ack_delay, rules.round_trip, rules.synchronous),
+            (rules.ack_delay, rules.round_trip, rules.synchronous, self.lag),
             self._processes,
             self.open,
             self.free,
@@ -140,7 +142,7 @@ class Harq:
 @kernel
 def _collect(
     frame: int,
-    timing: tuple[int, int, bool],
+    timing: tuple[int, int, bool, Array],
     processes: Array,
     open_: Array,
     free: Array,
@@ -148,11 +150,11 @@ def _collect(
     heard_users: Array,
     heard: Array,
 ) -> tuple[int, int, int]:
-    ack_delay, round_trip, synchronous = timing
+    ack_delay, round_trip, synchronous, lag = timing
     kept = due_count = heard_count = 0
     for number in open_:
         process, user = processes[number], number % len(free)
-        age = frame - process.sent
+        age = frame - process.sent - lag[user]
         if age > ack_delay:
             if process.informative:
                 process.informative = False

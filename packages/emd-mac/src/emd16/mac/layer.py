@@ -81,6 +81,8 @@ class Mac:
         downlink the entries also come out of `room`.
     map_cost : float array (user,)
         Slots that one entry takes.
+    may_pair : callable or None
+        For an int array (pair, 2) of uplink users, says which pairs may share slots; None for all.
     payload, fate : arrays (burst,)
         The latest bursts' new bytes of data, and whether each was now delivered (1) or lost (2).
     """
@@ -142,6 +144,7 @@ class Mac:
         self.room = np.full(sectors, float(subframe.slots))
         self.map_room = np.full(sectors, np.inf)
         self.map_cost = np.zeros(users)
+        self.may_pair: Callable[[Array], Array] | None = None
         self.payload, self.fate = np.zeros(0, np.int32), np.zeros(0, np.int8)
         self.view = SchedulerView(
             subframe.direction,
@@ -326,6 +329,8 @@ class Mac:
             raise ValueError(f"predict_pairs must return shape {shape}, got {reports.shape}")
         state = state._replace(pairs=state.pairs._replace(reports=reports))
         allocation.value_pairs(state)
+        if self.may_pair:
+            state.pairs.worth[:count][~self.may_pair(state.candidates.pairs[:count])] = 0
         return state
 
     def _check_parts_agree(self, users: int, columns: int) -> None:

@@ -35,7 +35,7 @@ class Zone:
     """The stages of the frame loop, for all sectors at once.
 
     `seeds` gives the random stream of a purpose, and `ends` is the time from the start of a frame
-    to the end of the zone.
+    to the end of the zone. `lag` is the further frames that each user's reports and HARQ take.
     """
 
     def __init__(
@@ -48,6 +48,7 @@ class Zone:
         *,
         seeds: Seeds,
         ends: Any,
+        lag: int | Array = 0,
     ) -> None:
         self.direction, self.traffic = transmission.subframe.direction, traffic
         self._duration = scenario.frame.duration.m_as("s")
@@ -57,7 +58,8 @@ class Zone:
         else:
             power = _power_control(scenario, air, transmission, flows)
             self.radio = Uplink(scenario, air, transmission, power)
-        self.mac = _build_mac(scenario, self.radio, flows, seeds, ends)
+        self.mac = _build_mac(scenario, self.radio, flows, seeds, ends, lag)
+        self.mac.harq.lag[:] = lag
         self.decoder = stepping.Decoder(
             transmission.errors,
             scenario.phy.mapping,
@@ -145,7 +147,7 @@ def _power_control(
 
 
 def _build_mac(
-    scenario: Scenario, radio: Radio, flows: mac.Flows, seeds: Seeds, ends: Any
+    scenario: Scenario, radio: Radio, flows: mac.Flows, seeds: Seeds, ends: Any, lag: int | Array
 ) -> mac.Mac:
     settings, transmission = scenario.mac, radio.transmission
     users, sectors = radio.air.gain.shape
@@ -160,6 +162,7 @@ def _build_mac(
         users,
         bands=transmission.subframe.bands,
         columns=transmission.columns,
+        lag=lag,
         seed=seeds("feedback"),
         **dict(reporting),
     )
