@@ -4,7 +4,9 @@ from functools import partial
 from typing import Any
 
 import xarray as xr
+from numpy.typing import NDArray
 
+from emd16.mac.queues import Ledger
 from emd16.sysim import streams
 from emd16.sysim.control import DynamicControl
 from emd16.sysim.deployment import Deployment
@@ -58,17 +60,21 @@ class Cellular:
         """All that was counted up to `now`, in seconds."""
         parts, logs = [], []
         for direction, ends in self.endpoints.items():
-            zone = self.zones[direction]
-            part, queues = zone.recorder.dataset(), zone.mac.queues
+            part, ledger, pending = self._counted(direction)
             if ends.has_packets:
-                part = ends.complete(part, queues.ledger, queues.pending, now)
+                part = ends.complete(part, ledger, pending, now)
             if ends.has_packets and self.scenario.packet_log:
-                logs.append(ends.log(queues.pending))
+                logs.append(ends.log(pending))
             parts.append(part)
         results = by_direction(parts, self.scenario.directions)
         if not self.sources.full_buffer.all():
             results["traffic_model"] = variable("user", self.sources.model.astype(str))
         return results.merge(xr.concat(logs, "packet")) if logs else results
+
+    def _counted(self, direction: str) -> tuple[xr.Dataset, Ledger, NDArray[Any]]:
+        """A direction's variables, its users' bytes, and the packets that are on their way."""
+        zone = self.zones[direction]
+        return zone.recorder.dataset(), zone.mac.queues.ledger, zone.mac.queues.pending
 
     def _seed(self, direction: str, purpose: str) -> Any:
         return streams.stream(self.scenario.seed, self.drop, f"{direction} {purpose}")

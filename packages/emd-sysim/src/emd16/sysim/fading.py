@@ -61,8 +61,14 @@ def build_fading(
     direction: str,
     deployment: Deployment,
     frequencies: NDArray[np.float64],
+    *,
+    name: str = "",
+    flat_generator: str | None = None,
 ) -> NetworkFading:
-    """The fading between all users and sectors, on tones at `frequencies` Hz from the carrier."""
+    """The fading between all users and sectors, on tones at `frequencies` Hz from the carrier.
+
+    Another `name` gives independent fading, for a second set of sectors.
+    """
     users, sectors = deployment.azimuth.shape
     kinds, by_entry = _link_kinds(scenario, direction)
     entry = assign_channels(scenario, drop, users)
@@ -77,7 +83,7 @@ def build_fading(
         azimuth=deployment.azimuth,
         serving=deployment.serving,
         bearing=deployment.network.layout.bearing.ravel(),
-        seed=streams.stream(scenario.seed, drop, f"{direction} fading"),
+        seed=streams.stream(scenario.seed, drop, f"{name}{direction} fading"),
         generator=scenario.channel.generator,
     )
     serving = np.array(deployment.serving)
@@ -89,8 +95,8 @@ def build_fading(
             sectors,
             frame_duration,
             serving=serving,
-            seed=streams.stream(scenario.seed, drop, f"{direction} flat fading"),
-            generator=links.generator,
+            seed=streams.stream(scenario.seed, drop, f"{name}{direction} flat fading"),
+            generator=flat_generator or links.generator,
             receiver=ends.bs if ends.uplink else ends.ms,
         )
 
