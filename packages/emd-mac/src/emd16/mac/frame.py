@@ -56,6 +56,8 @@ class Subframe:
         Adjacent subchannels that form a band (band AMC); 0 for a distributed permutation (PUSC).
     reuse : int
         The sector owns one in this many subchannels.
+    broadcast_symbols : int
+        Those of `symbols` that an MBS zone takes, in whole slots. They are not overhead.
 
     Examples
     --------
@@ -72,6 +74,7 @@ class Subframe:
     partitions: int = 5
     band_subchannels: int = 0
     reuse: int = 1
+    broadcast_symbols: int = 0
 
     @staticmethod
     def reference(direction: str, permutation: str = "pusc") -> "Subframe":
@@ -95,8 +98,16 @@ class Subframe:
             raise ValueError(f'direction must be "dl" or "ul", got {self.direction!r}')
         for name in ("subcarriers", "symbols", "reuse"):
             whole(name, getattr(self, name), 1)
-        for name in ("control_symbols", "partitions", "band_subchannels"):
+        for name in ("control_symbols", "partitions", "band_subchannels", "broadcast_symbols"):
             whole(name, getattr(self, name), 0)
+        if taken := self.broadcast_symbols:
+            length = self.slot.symbols
+            most = (self._data_symbols + taken) // length * length - length
+            if taken % length or taken > most:
+                raise ValueError(
+                    f"an MBS zone of {taken} symbols does not fit: it must be a multiple of the "
+                    f"slot's {length}, and at most {most} to leave one slot for unicast"
+                )
         if self.slot_times < 1:
             raise ValueError(
                 f"{self.symbols} symbols, less {self.symbols - self._data_symbols} of overhead, "
@@ -119,7 +130,8 @@ class Subframe:
 
     @property
     def _data_symbols(self) -> int:
-        return self.symbols - self._preamble_symbols - self.control_symbols
+        taken = self._preamble_symbols + self.control_symbols + self.broadcast_symbols
+        return self.symbols - taken
 
     @property
     def subchannels(self) -> int:
@@ -136,6 +148,11 @@ class Subframe:
     def slots(self) -> int:
         """Data slots in a frame."""
         return self.subchannels * self.slot_times
+
+    @property
+    def broadcast_slots(self) -> int:
+        """Slots of the MBS zone in a frame."""
+        return self.subchannels * self.broadcast_symbols // self.slot.symbols
 
     @property
     def bands(self) -> int:
@@ -157,5 +174,5 @@ class Subframe:
         """
         control_slots = self.subchannels * self.control_symbols / self.slot.symbols
         slot_share = self.slot.data_symbols * self.reuse / dimensions
-        layer1 = 1 - (self.slots + control_slots) * slot_share
+        layer1 = 1 - (self.slots + self.broadcast_slots + control_slots) * slot_share
         return layer1, (control_slots + signalling_slots) * slot_share

@@ -49,7 +49,7 @@ def build_subframe(scenario: Scenario, direction: str) -> mac.Subframe:
     usual = mac.Subframe.reference(direction, frame.permutation)
     control = usual.control_symbols if own.control_symbols is None else own.control_symbols
     with about(f"frame.{direction}"):
-        return replace(
+        whole = replace(
             usual,
             subcarriers=frame.used_subcarriers,
             symbols=frame.symbols_of(direction),
@@ -64,6 +64,16 @@ def build_subframe(scenario: Scenario, direction: str) -> mac.Subframe:
             band_subchannels=usual.band_subchannels and frame.band_subchannels,
             reuse=scenario.layout.reuse,
         )
+    if direction == "ul":
+        return whole
+    with about("mbs.symbols"):
+        return replace(whole, broadcast_symbols=scenario.mbs.zone_symbols(whole.slot.symbols))
+
+
+def open_loop_shares(antennas: int) -> Array:
+    """The power on two columns without feedback: Matrix A or B on two antennas, or one alone."""
+    shares: Array = _TWO_COLUMNS if antennas > 1 else _ONE_COLUMN
+    return shares
 
 
 def parse_table(names: tuple[str, ...], key: str) -> list[Mcs]:
