@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from emd16.metrics import packet_figures, radio_figures
+from emd16.metrics import broadcast, mobility_figures, packet_figures, radio_figures
 from emd16.metrics.dataset import with_drops
 
 if TYPE_CHECKING:
@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 _TOPICS = (
     radio_figures,
     packet_figures,
+    mobility_figures,
+    broadcast,
 )
 
 

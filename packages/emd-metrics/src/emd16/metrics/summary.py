@@ -7,7 +7,7 @@ from typing import Any, NotRequired, TypedDict
 import numpy as np
 import xarray as xr
 
-from emd16.metrics import delay, fairness, outage, radio, throughput
+from emd16.metrics import broadcast, delay, fairness, mobility, outage, radio, throughput
 from emd16.metrics.dataset import DIRECTIONS, with_drops
 from emd16.metrics.estimates import Entry, Estimate, Sheet
 
@@ -18,6 +18,8 @@ _TOPICS = (
     fairness,
     delay,
     outage,
+    mobility,
+    broadcast,
 )
 
 _HEADLINE_BY_DIRECTION = {
@@ -39,6 +41,19 @@ _HEADLINE = {
         for direction, title in DIRECTIONS.items()
         for name, label in _HEADLINE_BY_DIRECTION.items()
     },
+    "mbs.rate": "Broadcast rate",
+    "mbs.spectral_efficiency": "Broadcast spectral efficiency",
+    "mbs.interpolated_spectral_efficiency": "Broadcast efficiency, interpolated",
+    "mbs.coverage": "Broadcast coverage",
+    "mbs.unicast_cost": "Broadcast's cost to a sector's unicast",
+    "handover.interruption_time": "Handover interruption time",
+    "handover.interruption_time.p95": "Handover interruption time (95 %)",
+    "handover.failure_rate": "Handover failure rate",
+    "handover.ping_pong_rate": "Handover ping-pong rate",
+    "handover.data_loss": "Handover data loss",
+    "idle.transition_latency": "Idle to active latency",
+    "idle.transition_latency.p95": "Idle to active latency (95 %)",
+    "idle.failure_rate": "Idle to active failure rate",
     "geometry.p5": "Geometry (5 %)",
     "geometry.p50": "Geometry (median)",
     "geometry.p95": "Geometry (95 %)",
