@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emd16 import channel
-from emd16.sysim import plugins, streams
+from emd16.sysim import plugins, routes, streams
 from emd16.sysim.settings.defaults import changed
 
 if TYPE_CHECKING:
@@ -49,16 +49,28 @@ def deploy(scenario: Scenario, drop: int) -> Deployment:
         margin=layout.selection_margin,
         seed=streams.stream(scenario.seed, drop, "users"),
     )
+    if scenario.handover.moving == "one":
+        users = routes.start_on_route(scenario, drop, network, users)
     cochannel = network.layout.cochannel(layout.reuse)
-    band = scenario.frame.occupied_bandwidth / layout.reuse
-    geometry = channel.geometry(
-        users.gain,
-        users.serving,
+    geometry = downlink_geometry(scenario, users.gain, users.serving, cochannel)
+    return Deployment(**vars(users), cochannel=cochannel, geometry=geometry, network=network)
+
+
+def downlink_geometry(
+    scenario: Scenario,
+    gain: NDArray[np.float64],
+    serving: NDArray[np.int32],
+    cochannel: NDArray[np.bool_],
+) -> NDArray[np.float64]:
+    """The linear geometry of users with these slow gains, [user, sector]."""
+    band = scenario.frame.occupied_bandwidth / scenario.layout.reuse
+    return channel.geometry(
+        gain,
+        serving,
         power=scenario.bs.power,
         noise=channel.noise_power(band, scenario.ms.noise_figure),
         cochannel=cochannel,
     )
-    return Deployment(**vars(users), cochannel=cochannel, geometry=geometry, network=network)
 
 
 def build_network(scenario: Scenario, drop: int) -> channel.Network:

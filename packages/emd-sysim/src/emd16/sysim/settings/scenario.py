@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
+from emd16.sysim.settings.budget import BudgetSettings
 from emd16.sysim.settings.fading import FadingSettings
 from emd16.sysim.settings.fields import ANY_CASE, Section
 from emd16.sysim.settings.frame import FrameSettings
@@ -75,3 +76,5 @@ class Scenario(Section):
     """Multicast and broadcast (EMD 13.2.4)."""
     relay: RelaySettings = RelaySettings()
     """Relays (EMD section 14)."""
+    budget: BudgetSettings = BudgetSettings()
+    """Link budget and coverage (EMD 13.1.1), for `emd-sysim budget`."""
