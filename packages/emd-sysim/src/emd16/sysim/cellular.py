@@ -49,7 +49,7 @@ class Cellular:
         if "dl" in self.zones and isinstance(radio := self.zones["dl"].radio, Downlink):
             return radio
         transmission = Transmission(self.scenario, "dl")
-        return Downlink(self.scenario, self._air(transmission), transmission)
+        return Downlink(self.scenario, self.air(transmission), transmission)
 
     def start_counting(self, time: float) -> None:
         self.sources.start_counting(time)
@@ -79,10 +79,11 @@ class Cellular:
     def _seed(self, direction: str, purpose: str) -> Any:
         return streams.stream(self.scenario.seed, self.drop, f"{direction} {purpose}")
 
-    def _air(self, transmission: Transmission) -> Air:
+    def air(self, transmission: Transmission, deployment: Deployment | None = None) -> Air:
+        """The links of one direction, to the drop's users or to those of `deployment`."""
         scenario, deployment, direction = (
             self.scenario,
-            self.deployment,
+            deployment or self.deployment,
             transmission.subframe.direction,
         )
         sender, receiver = (
@@ -102,7 +103,7 @@ class Cellular:
         transmission, ends = Transmission(self.scenario, direction), self.endpoints[direction]
         return Zone(
             self.scenario,
-            self._air(transmission),
+            self.air(transmission),
             transmission,
             ends.flows,
             ends,

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emd16.channel import Antenna, fading, pathloss
-from emd16.sysim import streams
+from emd16.sysim import routes, streams
 from emd16.sysim.deployment import Deployment, build_network
 from emd16.sysim.settings.defaults import about, changed
 from emd16.sysim.settings.fading import ChannelShare, OwnProfile
@@ -46,7 +46,10 @@ def assign_channels(scenario: Scenario, drop: int, users: int) -> Ints:
     """Each user's entry of `channel.mix`, which is the same in both directions."""
     shares = np.array([entry.share for entry in scenario.channel.mix])
     rng = np.random.default_rng(streams.stream(scenario.seed, drop, "channel mix"))
-    return rng.choice(len(shares), users, p=shares / shares.sum()).astype(np.int32)
+    entries = rng.choice(len(shares), users, p=shares / shares.sum()).astype(np.int32)
+    if scenario.handover.moving == "one":
+        entries[0] = routes.mix_entry(scenario)
+    return entries
 
 
 def user_speeds(scenario: Scenario, drop: int, users: int) -> NDArray[np.float64]:

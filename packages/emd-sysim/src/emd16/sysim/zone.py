@@ -56,7 +56,7 @@ class Zone:
         if self.direction == "dl":
             self.radio = Downlink(scenario, air, transmission)
         else:
-            power = _power_control(scenario, air, transmission, flows)
+            power = build_power_control(scenario, air, transmission, flows)
             self.radio = Uplink(scenario, air, transmission, power)
         self.mac = _build_mac(scenario, self.radio, flows, seeds, ends, lag)
         self.mac.harq.lag[:] = lag
@@ -130,9 +130,10 @@ def _plug_in(spec: str | type, key: str, *methods: str) -> Any:
             raise ValueError(f"{kind.__name__} must be built without arguments: {error}") from error
 
 
-def _power_control(
+def build_power_control(
     scenario: Scenario, air: Air, transmission: Transmission, flows: mac.Flows
 ) -> mac.PowerControl:
+    """The scenario's uplink power control for the users of `air`."""
     settings = scenario.mac.power
     return mac.PowerControl(
         transmission.subframe,

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from emd16.sysim.settings.defaults import changed, unset_by
+from emd16.sysim.settings.defaults import changed
 from emd16.sysim.settings.entry import Delay, EntrySettings, Period, Threshold
 from emd16.sysim.settings.fields import ANY_CASE, AS_TEXT, Quantity, Section, quantity
 
@@ -25,8 +25,8 @@ class HandoverSettings(Section):
         (1, 2, 3), min_length=1
     )
     """One moving user: the trajectories of section 8.1.1.1, which the drops take in turn."""
-    stretch: Annotated[Length | None, unset_by("whole")] = "300 m"
-    """One moving user: the part of a trajectory around the cells' boundary, or "whole"."""
+    stretch: Length = "300 m"
+    """One moving user: the most that is simulated of a trajectory, around the cells' boundary."""
     waypoints: tuple[tuple[Coordinate, Coordinate], ...] = ()
     """One moving user: a route of your own, as [east, north] from the first site."""
     speed: Annotated[Quantity, quantity("km/h", gt=0), AS_TEXT] | None = None
