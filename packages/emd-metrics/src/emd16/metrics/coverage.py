@@ -8,6 +8,7 @@ import xarray as xr
 
 from emd16.metrics.dataset import Quantity, magnitude
 from emd16.metrics.drawing import panels
+from emd16.metrics.estimates import SHARE, Entry, Sheet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,6 +45,12 @@ def area_coverage(field: xr.DataArray, target: Quantity) -> xr.DataArray:
     share: xr.DataArray = xr.dot(values >= level, weight, dim=places) / whole
     share = share.clip(max=1).drop_attrs(deep=False).assign_coords(target=level)
     return share.rename("coverage").assign_attrs(units="")
+
+
+def coverage_over_drops(field: xr.DataArray, target: Quantity) -> Entry:
+    """`area_coverage` of one target, with its 95 % interval over `drop_id`."""
+    shares = area_coverage(field.rename(drop_id="map"), target).values
+    return Sheet(xr.Dataset(coords={"drop_id": range(len(shares))})).mean(shares, "", SHARE).entry()
 
 
 def plot_coverage_map(

@@ -30,6 +30,7 @@ _OUTPUT = (
     *("results.nc", "summary.json", "comparison.json", "sweep.nc", "*.png", "drops/*.npz"),
     *("capacity.json", "evaluation.json", "report.html", "tables/*"),
 )
+_OUTPUT += ("budget.csv", "coverage.nc", "coverage.json")
 _STUDY_OUTPUT = ("runs/*/drops/*.npz", "runs/*/results.nc")
 
 
