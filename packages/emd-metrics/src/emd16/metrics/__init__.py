@@ -8,6 +8,7 @@ from emd16.metrics.fairness import short_term_fairness
 from emd16.metrics.outage import throughput_outage, user_outage
 from emd16.metrics.packet_log import tally_packets
 from emd16.metrics.plots import plot_results
+from emd16.metrics.relays import coverage_capacity_index
 from emd16.metrics.summary import compare, headline, notes, summarize
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "application_capacity",
     "area_coverage",
     "compare",
+    "coverage_capacity_index",
     "delay_percentile",
     "headline",
     "link_budget",

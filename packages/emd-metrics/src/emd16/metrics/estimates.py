@@ -93,9 +93,10 @@ class Sheet:
         self.groups = self.drops
         self._group = np.repeat(np.arange(self.drops)[:, None], results.sizes.get("user", 0), 1)
         if self.drops == 1 and has(results, "serving_sector"):
-            site = read(results, "serving_sector").astype(np.intp) // _SECTORS_PER_SITE
+            each = int(results.get("sectors_per_site", _SECTORS_PER_SITE))
+            site = read(results, "serving_sector").astype(np.intp) // each
             sectors = int(read(results, "sectors")) if has(results, "sectors") else 0
-            sites = max(sectors // _SECTORS_PER_SITE, site.max(initial=-1) + 1)
+            sites = max(sectors // each, site.max(initial=-1) + 1)
             if len(np.unique(site)) >= _FEWEST_SITES and site.min() >= 0:
                 self.groups, self._group = int(sites), site.reshape(self._group.shape)
 

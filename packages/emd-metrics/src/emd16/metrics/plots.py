@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from emd16.metrics import broadcast, mobility_figures, packet_figures, radio_figures
+from emd16.metrics import broadcast, mobility_figures, packet_figures, radio_figures, relays
 from emd16.metrics.dataset import with_drops
 
 if TYPE_CHECKING:
@@ -16,6 +16,7 @@ _TOPICS = (
     packet_figures,
     mobility_figures,
     broadcast,
+    relays,
 )
 
 

@@ -7,7 +7,7 @@ from typing import Any, NotRequired, TypedDict
 import numpy as np
 import xarray as xr
 
-from emd16.metrics import broadcast, delay, fairness, mobility, outage, radio, throughput
+from emd16.metrics import broadcast, delay, fairness, mobility, outage, radio, relays, throughput
 from emd16.metrics.dataset import DIRECTIONS, with_drops
 from emd16.metrics.estimates import Entry, Estimate, Sheet
 
@@ -20,6 +20,7 @@ _TOPICS = (
     outage,
     mobility,
     broadcast,
+    relays,
 )
 
 _HEADLINE_BY_DIRECTION = {
@@ -34,6 +35,10 @@ _HEADLINE_BY_DIRECTION = {
     "residual_error_rate": "residual error rate",
     "interference_over_thermal": "interference over thermal",
     "fairness.margin": "fairness margin (passes from 0)",
+    "coverage_capacity_index": "coverage and capacity index",
+    "relay.overhead": "relay link overhead",
+    "relay.spectral_efficiency": "relay link spectral efficiency",
+    "relay.error_rate": "relay link error rate",
 }
 _HEADLINE = {
     **{
@@ -54,6 +59,7 @@ _HEADLINE = {
     "idle.transition_latency": "Idle to active latency",
     "idle.transition_latency.p95": "Idle to active latency (95 %)",
     "idle.failure_rate": "Idle to active failure rate",
+    "relay.user_share": "Users served by relays",
     "geometry.p5": "Geometry (5 %)",
     "geometry.p50": "Geometry (median)",
     "geometry.p95": "Geometry (95 %)",

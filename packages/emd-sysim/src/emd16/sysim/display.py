@@ -11,7 +11,11 @@ _PREFIXED = {
 def readable_unit(name: str, unit: str, size: float) -> tuple[float, str]:
     """What to divide a metric of about `size` by, and the unit that it then has."""
     if unit in ("", "1"):
-        return (0.01, "%") if name.endswith(("outage", "_rate", "loss", "coverage")) else (1.0, "")
+        return (
+            (0.01, "%")
+            if name.endswith(("outage", "_rate", "loss", "coverage", "overhead", "share"))
+            else (1.0, "")
+        )
     return next((pair for pair in _PREFIXED.get(unit, ()) if abs(size) >= pair[0]), (1.0, unit))
 
 

@@ -48,7 +48,11 @@ def memory_needed(scenario: Scenario) -> int:
     """A generous estimate of one worker's memory, in bytes."""
     layout, tones = scenario.layout, scenario.phy.tones
     sectors = layout.sites * layout.sectors_per_site
+    if scenario.relay.enabled and scenario.relay.deployment == "manhattan":
+        sectors = 4 * scenario.relay.streets.sites
     users = sectors * layout.users_per_sector
+    if relays := scenario.relay.count:  # they are sectors too, and a user may have two hops
+        users, sectors = 2 * users, sectors * (1 + relays)
     total = _LIBRARIES_BYTES + _LINK_BYTES * users * sectors
     for direction in scenario.directions if scenario.frames else ():
         response = 8 * tones * scenario.bs.antennas * scenario.ms.antennas
@@ -88,6 +92,8 @@ def _idle_settings(scenario: Scenario) -> Iterator[tuple[str, str, str]]:
         yield "mac.control", "persistent request_error", packets
     if mac.scheduler not in ("proportional-fair", "delay-aware"):
         yield "mac", "fairness_exponent", 'mac.scheduler = "proportional-fair" or "delay-aware"'
+    if mac.scheduler == "round-robin":
+        yield "mac", "fairness_window", "a mac.scheduler that reads the average throughput"
     if mac.link_adaptation != "outer-loop":
         yield "mac", "outer_loop_step", 'mac.link_adaptation = "outer-loop"'
     if not mac.harq.retransmissions:

@@ -1,0 +1,153 @@
+"""Relay metrics, and their figure (EMD section 14.8)."""
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from emd16.metrics.applications import user_rates
+from emd16.metrics.dataset import DIRECTIONS, Floats, by_user, directions, has, magnitude, read
+from emd16.metrics.drawing import COLOURS, draw_cdf, legend, panels
+from emd16.metrics.estimates import POSITIVE, SHARE, Sheet
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_UNUSED = "no relay link carried data"
+_DIRECT, _RELAYED = "#999999", "#009e73"
+
+
+def coverage_capacity_index(
+    rate: Any, target: Any, *, coverage: float = 0.95, zone: ArrayLike = 0
+) -> float:
+    """The users that a sector can give `target` each: EMD section 14.8.1.2.
+
+    The best `coverage` of all users count. Each zone adds the harmonic mean of its users' rates
+    over `target`. The index is 0 if one of them is below `target`, and NaN without users.
+
+    Parameters
+    ----------
+    rate : Quantity or DataArray [bit/s]
+        What each user would get with its zone to itself; NaN leaves a user out.
+    target : Quantity [bit/s]
+    zone : int array
+        Each user's zone, from 0.
+
+    Examples
+    --------
+    >>> import pint
+    >>> Q = pint.get_application_registry().Quantity
+    >>> round(coverage_capacity_index(Q([1, 3], "Mbit/s"), Q(100, "kbit/s")), 6)
+    15.0
+    """
+    rates, least = magnitude(rate, "bit/s", "rate"), float(magnitude(target, "bit/s", "target"))
+    zones = np.broadcast_to(zone, rates.shape)
+    if not (0 < coverage <= 1 and least > 0):
+        raise ValueError(
+            f"coverage must be above 0 and at most 1, and target above 0; got {coverage}, {target}"
+        )
+    if (rates < 0).any() or zones.dtype.kind not in "iu" or (zones < 0).any():
+        raise ValueError("rate must not be negative, and zone must hold whole numbers from 0")
+    kept = _best(rates, coverage)
+    if not kept.any():
+        return np.nan
+    if rates[kept].min() < least:
+        return 0.0
+    users, cost = np.bincount(zones[kept]), np.bincount(zones[kept], least / rates[kept])
+    return float(np.sum(users[users > 0] / cost[users > 0]))
+
+
+def contribute(results: xr.Dataset, sheet: Sheet) -> None:
+    """Add the relays' metrics to a summary."""
+    if not has(results, "serving_relay"):
+        return
+    relayed = read(results, "serving_relay") >= 0
+    sheet.add("relay.user_share", sheet.share(relayed, np.ones(relayed.shape)))
+    for direction, data in directions(results):
+        if has(data, "achievable_rate", "access_zone", "target_rate", "target_coverage"):
+            _coverage_and_capacity(direction, data, sheet)
+        if has(data, "relay_link_share", "sectors"):
+            _relay_link(f"{direction}.relay", data, sheet)
+        if has(data, "throughput") and relayed.any():
+            throughput = read(data, "throughput", "bit/s")
+            for name, own in (("user", relayed), ("direct_user", ~relayed)):
+                estimate = sheet.ratio(throughput * own, own, "bit/s")
+                sheet.add(f"{direction}.relay.{name}_throughput", estimate, "all users are relayed")
+
+
+def figures(results: xr.Dataset) -> dict[str, "Figure"]:
+    """The "relays" figure: the first drop's association, and throughput with and without a hop."""
+    if not has(results, "serving_relay", "relay_x", "relay_y", "x", "y", "throughput"):
+        return {}
+    parts, relayed = list(directions(results)), read(results, "serving_relay") >= 0
+    figure, axes = panels(1 + len(parts))
+    _association(axes[0], results, relayed[0])
+    for panel, (direction, data) in zip(axes[1:], parts, strict=True):
+        rates = by_user(user_rates(data)) / 1e3
+        draw_cdf(panel, rates, color=COLOURS[direction], label="All users")
+        draw_cdf(panel, rates[~relayed], color=_DIRECT, linestyle="--", label="Direct")
+        draw_cdf(panel, rates[relayed], color=_RELAYED, linestyle="--", label="Relayed")
+        panel.set_xlabel(f"{DIRECTIONS[direction]} throughput, end to end (kbit/s)")
+        panel.set_xlim(left=0)
+        legend(panel)
+    return {"relays": figure}
+
+
+def _best(rates: Floats, coverage: float) -> Any:
+    """A mask of the best share `coverage` of the rates that are known."""
+    count = int(np.ceil(coverage * np.count_nonzero(~np.isnan(rates)) - 1e-9))
+    kept = np.zeros(rates.size, np.bool_)
+    kept[np.argsort(-rates, axis=None, kind="stable")[:count]] = True
+    return kept.reshape(rates.shape)
+
+
+def _coverage_and_capacity(direction: str, data: xr.Dataset, sheet: Sheet) -> None:
+    rates, zone = read(data, "achievable_rate", "bit/s"), read(data, "access_zone").astype(np.intp)
+    coverage, name = read(data, "target_coverage").item(), f"{direction}.coverage_capacity_index"
+    least, known = read(data, "target_rate", "bit/s").item(), ~np.isnan(rates)
+    if not known.any():
+        sheet.leave_out(name, "nothing was sent")
+        return
+    sheet.add(f"{direction}.target_rate_coverage", sheet.share(rates >= least, known))
+    users = np.arange(rates.size, dtype=float).reshape(rates.shape)
+    formula = partial(_index_among, rates.ravel(), zone.ravel(), data["target_rate"], coverage)
+    sheet.add(name, sheet.statistic(formula, users, "", POSITIVE))
+
+
+def _index_among(rates: Floats, zone: Any, target: Any, coverage: float, users: Floats) -> float:
+    chosen = users.astype(np.intp)
+    rate = xr.DataArray(rates[chosen], attrs={"units": "bit/s"})
+    return coverage_capacity_index(rate, target, coverage=coverage, zone=zone[chosen])
+
+
+def _relay_link(prefix: str, data: xr.Dataset, sheet: Sheet) -> None:
+    share = read(data, "relay_link_share")
+    sectors = np.full(sheet.groups, read(data, "sectors").item() * sheet.drops / sheet.groups)
+    sheet.add(f"{prefix}.overhead", sheet.ratio(share, sectors, "", SHARE))
+    if has(data, "relay_zone_load"):
+        sheet.add(f"{prefix}.zone_load", sheet.mean(read(data, "relay_zone_load"), "", SHARE))
+    if has(data, "relay_link_throughput", "relay_link_bandwidth"):
+        rate = read(data, "relay_link_throughput", "bit/s")
+        estimate = sheet.ratio(rate, read(data, "relay_link_bandwidth", "Hz"), "bit/s/Hz")
+        sheet.add(f"{prefix}.spectral_efficiency", estimate, _UNUSED)
+    for name, errors, tries in (
+        ("error_rate", "relay_first_try_errors", "relay_first_tries"),
+        ("residual_error_rate", "relay_bursts_lost", "relay_bursts_ended"),
+    ):
+        if has(data, errors, tries):
+            estimate = sheet.share(read(data, errors), read(data, tries))
+            sheet.add(f"{prefix}.{name}", estimate, _UNUSED)
+
+
+def _association(axes: "Axes", results: xr.Dataset, relayed: Any) -> None:
+    x, y, east, north = (read(results, name, "km")[0] for name in ("x", "y", "relay_x", "relay_y"))
+    axes.plot(x[~relayed], y[~relayed], ".", color=_DIRECT, markersize=2, label="Direct")
+    axes.plot(x[relayed], y[relayed], ".", color=_RELAYED, markersize=2, label="Relayed")
+    axes.plot(east, north, "k^", markersize=2.5, label="Relay")
+    axes.set(xlabel="East (km)", ylabel="North (km)")
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.margins(y=0.14)
+    legend(axes, "lower center", columns=3)
