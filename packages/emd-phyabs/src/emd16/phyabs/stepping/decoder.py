@@ -12,8 +12,8 @@ from emd16.phyabs.stepping.mapper import Mapper
 Array = NDArray[Any]
 
 _FORMAT = np.dtype(
-    [(name, np.int32) for name in ("first_plane", "streams", "quarters")]
-    + [("repetition", np.float32), ("repetition_db", np.float32)]
+    [(name, np.int32) for name in ("first_plane", "streams", "quarters", "repetition")]
+    + [("repetition_db", np.float32)]
 )
 
 
@@ -80,9 +80,9 @@ class Decoder:
 
 
 @frame_part
-def _add_samples(target: Array, streams: int, plane: Array, tones: Array, gain: Any) -> None:
+def _add_samples(target: Array, streams: int, plane: Array, tones: Array) -> None:
     for m in range(len(tones)):
-        target[np.uint64(m * streams)] += gain * plane[np.uint16(tones[m])]
+        target[np.uint64(m * streams)] += plane[np.uint16(tones[m])]
 
 
 @frame_kernel
@@ -109,13 +109,15 @@ def _combine(
                 buffer[m] = soft[burst.process, m]
         # The streams interleave in the buffer, so that any filled part of it has both.
         for stream in range(streams if heard[i] else 0):
-            plane, done = sinr[i, format_.first_plane + stream], 0
-            while done < count:
-                position, first = ((start + done) % ring, done % size) if start + done else (0, 0)
-                run = min(count - done, ring - position, size - first)
-                target = buffer[position * streams + stream :]
-                _add_samples(target, streams, plane, tones[first : first + run], format_.repetition)
-                done += run
+            plane = sinr[i, format_.first_plane + stream]
+            for copy in range(format_.repetition):  # each lies on other tones (section 4.7)
+                done, first = 0, copy * size // format_.repetition if copy else 0
+                while done < count:
+                    position = (start + done) % ring if start + done else 0
+                    run = min(count - done, ring - position, size - first)
+                    target = buffer[position * streams + stream :]
+                    _add_samples(target, streams, plane, tones[first : first + run])
+                    done, first = done + run, first + run if first + run < size else 0
         sent[burst.process] = start + count
         quarters = min((start + count) * QUARTERS // size, format_.quarters) if start else QUARTERS
         index[0, i], index[1, i], index[2, i] = i, burst.format, burst.original_slots
