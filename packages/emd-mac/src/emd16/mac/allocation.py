@@ -61,9 +61,10 @@ class Rules(NamedTuple):
 
 
 class Users(NamedTuple):
-    """Arrays over users. The first five are used up as bursts are granted."""
+    """Arrays over users. The first six are used up as bursts are granted."""
 
     backlog: Array
+    cut_bytes: Array  # that the first cut adds to the backlog, beside a further burst's overhead
     processes: Array
     subchannels: Array  # that the mobile's power covers
     weight: Array  # (user, band): priority for new data
@@ -310,7 +311,8 @@ def _emit_new(
     users.processes[user] -= 1
     if backlog != FULL_BUFFER_BYTES:
         rest = backlog - burst.size
-        users.backlog[user] = rest + rules.overhead_bytes if rest > 0 else 0
+        users.backlog[user] = rest + rules.overhead_bytes + users.cut_bytes[user] if rest > 0 else 0
+        users.cut_bytes[user] = 0
     standing = users.standing[user]
     if standing.period and (not signalled or (standing.slots == 0 and backlog <= burst.size)):
         # A new one falls where the packets arrive, however long its first packet had to wait.

@@ -51,6 +51,9 @@ class Formats(NamedTuple):
         rate = np.array(bytes_per_slot, dtype=np.float64, ndmin=1)
         if not (rate.size and np.all(rate > 0) and np.all(np.diff(rate) >= 0)):
             raise ValueError(f"bytes_per_slot must be positive and in rising order, got {rate}")
+        for name, values, least in (("repetition", repetition, 1), ("column", column, 0)):
+            for value in np.ravel(values).tolist():
+                whole(name, value, least)
         lengths = np.arange(whole("slots", slots, 1) + 1)
         group = np.broadcast_to(repetition, rate.shape)[:, None]
         size = np.floor(lengths // group * group * rate[:, None] + 1e-6).astype(np.int32)

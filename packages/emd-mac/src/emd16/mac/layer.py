@@ -123,6 +123,10 @@ class Mac:
         self._predict_pairs = predict_pairs
         self._check_parts_agree(users, columns)
 
+        for name, value in vars(flows).items():
+            if np.shape(value) not in ((), (1,), (users,)):
+                raise ValueError(f"flows.{name} must be one value, or {users}: one for each user")
+
         def each_user(value: Any, dtype: type) -> Array:
             return np.broadcast_to(value, (users,)).astype(dtype)
 
@@ -269,6 +273,12 @@ class Mac:
         packets that this cost.
         """
         users = np.ascontiguousarray(users, np.int32)
+        if self._stage != "updated":
+            raise ValueError("users move between frames: after update, before observe or assign")
+        if not len(users):
+            return
+        if not 0 <= users.min() <= users.max() < len(self.sector):
+            raise ValueError(f"users must be from 0 to {len(self.sector) - 1}, got {users}")
         self.sector[users] = _serving_sectors(sector, len(self.room))
         aborted = self.harq.abort(users)
         self.queues.settle(aborted, np.full(len(aborted), LOST, np.int8))
@@ -379,6 +389,7 @@ class Mac:
             formats=self.formats,
             users=allocation.Users(
                 backlog=view.backlog.copy(),
+                cut_bytes=self.queues.cut_bytes,
                 processes=self.harq.free.copy(),
                 subchannels=np.zeros(users, np.int32),
                 weight=np.zeros((users, bands)),

@@ -75,6 +75,7 @@ class _State(NamedTuple):
     counts: Array  # the first free entry, the entries in use, the departures not yet taken
     ledger: Ledger
     headers: Headers
+    cut_bytes: Array
 
 
 _FREE, _USED, _DEPARTED = range(3)
@@ -88,6 +89,8 @@ class Queues:
         queues["head"], queues["delay_bound"] = _NONE, delay_bound
         self.headers = headers
         self.ledger = Ledger(*np.zeros((5, len(queues)), np.int64))
+        self.cut_bytes = np.zeros(len(queues), np.int64)
+        """What the latest `survey`'s backlog lacks if it is cut: a lone packet's subheader."""
         self._state = _State(
             np.zeros(0, _PACKET),
             queues,
@@ -96,6 +99,7 @@ class Queues:
             np.array([_NONE, 0, 0]),
             self.ledger,
             headers,
+            self.cut_bytes,
         )
 
     @property
@@ -245,7 +249,9 @@ def _survey(
         backlog[user], waiting[user] = 0, 0.0
         if wanted:
             head = state.packets[queue.head]
-            if head.unsent < head.size or wanted != head.size:
+            lone = head.unsent == head.size == wanted
+            state.cut_bytes[user] = state.headers.subheader * lone
+            if not lone:
                 wanted += state.headers.subheader * min(queue.packets, wanted)
             wanted = min(wanted, FULL_BUFFER_BYTES // 2)
             backlog[user] = wanted + _burst_overhead(state.headers, wanted)

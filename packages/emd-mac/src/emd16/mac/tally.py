@@ -104,7 +104,7 @@ def _add_departures(
 ) -> None:
     for i, packet in enumerate(departures):
         user = users[packet.user]
-        if packet.delivered and time > start:
+        if packet.delivered and time > start + 1e-9:  # the warm-up's last frame ends at `start`
             user.bytes += packet.size
         if packet.arrival < start:
             continue
