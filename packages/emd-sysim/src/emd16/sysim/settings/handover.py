@@ -25,7 +25,7 @@ class HandoverSettings(Section):
         (1, 2, 3), min_length=1
     )
     """One moving user: the trajectories of section 8.1.1.1, which the drops take in turn."""
-    stretch: Length = "300 m"
+    stretch: Length = "600 m"
     """One moving user: the most that is simulated of a trajectory, around the cells' boundary."""
     waypoints: tuple[tuple[Coordinate, Coordinate], ...] = ()
     """One moving user: a route of your own, as [east, north] from the first site."""
