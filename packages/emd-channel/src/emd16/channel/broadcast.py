@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from emd16.channel._arguments import Quantity, Seed, scalar
 from emd16.channel._jit import frame_kernel
+from emd16.channel._vectors import add_product, prefetch
 from emd16.channel.fading.profiles import Profile
 from emd16.channel.interference import Fading
 from emd16.channel.pathloss.model import SPEED_OF_LIGHT
@@ -19,6 +20,8 @@ from emd16.channel.pathloss.model import SPEED_OF_LIGHT
 __all__ = ["Arrivals", "SingleFrequencyChannel", "arrivals"]
 
 Array = NDArray[Any]
+
+_AHEAD = 2  # links whose fading is on its way from memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,14 +142,15 @@ class SingleFrequencyChannel:
 
 @frame_kernel
 def _add_links(h: Array, rows: Array, weights: Array, total: Array) -> None:
-    users, links, _, tones = weights.shape
+    users, links, _, _ = weights.shape
     for user in range(users):
         for k in range(links):
+            prefetch(h[rows[min(user * links + k + _AHEAD, len(rows) - 1)]])
             link, cos, sin = h[rows[user * links + k]], weights[user, k, 0], weights[user, k, 1]
             for rx in range(total.shape[1]):
                 for tx in range(total.shape[2]):
                     real, imag, out = link[rx, tx, 0], link[rx, tx, 1], total[user, rx, tx]
-                    for t in range(tones):
-                        out[0, t] += cos[t] * real[t] - sin[t] * imag[t]
-                    for t in range(tones):
-                        out[1, t] += cos[t] * imag[t] + sin[t] * real[t]
+                    add_product(out[0], 1, cos, real)
+                    add_product(out[1], 1, cos, imag)
+                    add_product(out[0], -1, sin, imag)
+                    add_product(out[1], 1, sin, real)
