@@ -221,13 +221,16 @@ def _ml_model(scenario: Scenario) -> str | None:
     return None if phy.receiver == "mmse" else phy.receiver
 
 
+def mode_names(scenario: Scenario, antennas: tuple[int, int] | None = None) -> tuple[str, ...]:
+    """The downlink's MIMO modes: those that are set, or the usual ones for these antennas."""
+    tx, rx = antennas or (scenario.bs.antennas, scenario.ms.antennas)
+    usual = {1: ("single",), 2: ("matrix-a", "matrix-b")}.get(tx, ("codebook-1", "codebook-2"))
+    return tuple(dict.fromkeys(scenario.phy.modes or usual[:rx]))
+
+
 def _downlink_modes(scenario: Scenario, tx: int, rx: int, frequencies: Array) -> list[Mode]:
-    names: tuple[str, ...] | None = scenario.phy.modes
-    if names is None:
-        usual = {1: ("single",), 2: ("matrix-a", "matrix-b")}.get(tx, ("codebook-1", "codebook-2"))
-        names = usual[:rx]
     both, modes = Antennas(_TWO_COLUMNS), []
-    for name in dict.fromkeys(names):
+    for name in mode_names(scenario, (tx, rx)):
         streams = 2 if name in _TWO_STREAMS else 1
         if ("matrix" in name and tx != 2) or (name != "single" and tx < 2) or rx < streams:
             raise ValueError(
