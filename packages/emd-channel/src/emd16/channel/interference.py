@@ -71,7 +71,7 @@ class Interference:
 
     def _weak(self, frame: int, users: Array, sent: Array) -> tuple[Array, Array]:
         """The sum over the weak links, and the numbers of the strong ones."""
-        flat = self._fading.flat_power(frame, users)
+        flat = self._fading.flat_power(frame, users.astype(np.int32))
         coupling = np.zeros(flat.shape, np.float32)
         links = np.empty(len(users) * self._strong.shape[1], np.int32)
         _select(users, self._weak_gain, flat, self._strong, coupling, links)

@@ -68,8 +68,8 @@ class Feedback:
         self.store = np.full(shape, _UNKNOWN_DB, np.float32)
         self.rows = np.arange(users, dtype=np.int32)
         self._next = self.rows + np.int32(users)
-        self._turns = [self.rows[turn::period].copy() for turn in range(period)]
         self._on_the_way: dict[int, deque[tuple[int, Array, Array]]] = {n: deque() for n in lags}
+        self._turns = [np.arange(turn, users, period) for turn in range(period)]
 
     @property
     def reports(self) -> Array:

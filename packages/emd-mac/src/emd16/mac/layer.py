@@ -218,8 +218,9 @@ class Mac:
         view.average *= state.decay[-1]
         np.maximum(view.average, _LEAST_AVERAGE, out=view.average)
         self.harq.start(bursts)
-        self.payload = np.empty(len(bursts), np.int32)
-        self.queues.fill(bursts, view.backlog, self.payload)
+        self.payload = bursts["size"] * (bursts["attempt"] == 0)
+        if self._has_packets:
+            self.queues.fill(bursts, view.backlog, self.payload)
         self._stage = "assigned"
         return bursts
 

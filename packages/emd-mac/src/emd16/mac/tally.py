@@ -41,6 +41,22 @@ class BurstTally:
         _add_bursts(bursts, payload, fate, sinr_db, totals, served)
 
 
+class LevelTally:
+    """Linear means of each user's measured SINR, and of the rise over noise at all receivers."""
+
+    def __init__(self, users: int) -> None:
+        self._sum_and_count = np.zeros((users + 1, 2))
+
+    def add(self, users: Array, sinr: Array, rise: Array) -> None:
+        _add_levels(users, sinr, rise, self._sum_and_count)
+
+    def means_db(self) -> tuple[Array, float]:
+        """Both in dB; NaN where nothing was measured."""
+        with np.errstate(invalid="ignore", divide="ignore"):
+            means = 10 * np.log10(np.divide(*self._sum_and_count.T))
+        return means[:-1], means[-1]
+
+
 class PacketTally:
     """Packets that arrive from `start` on, by user and delay; `bytes` counts all delivered."""
 
@@ -84,6 +100,18 @@ def _add_bursts(
         if fate[i] == DELIVERED:
             user.bytes += burst.size
             served[burst.user] += burst.size
+
+
+@kernel
+def _add_levels(users: Array, sinr: Array, rise: Array, totals: Array) -> None:
+    for i, user in enumerate(users):
+        totals[user, 0] += sinr[i]
+        totals[user, 1] += 1
+    total = 0.0
+    for i in range(len(rise)):
+        total += rise[i]
+    totals[-1, 0] += total
+    totals[-1, 1] += len(rise)
 
 
 @kernel

@@ -35,8 +35,7 @@ class ZoneRecorder:
         users = len(self._mac.sector)
         self.frames, self._control_slots = 0, 0.0
         self.bursts = tally.BurstTally(users, len(self._mac.formats.rate))
-        self._sinr_sum, self._sinr_count = np.zeros(users), np.zeros(users)
-        self._rise_sum, self._rise_count = 0.0, 0
+        self._levels = tally.LevelTally(users)
         self._served = np.zeros((_WINDOWS_AT_ONCE, users))
         self._backlogged = np.zeros(self._served.shape, np.bool_)
         self._fairness = (0.0, 0, np.inf)  # sum, count and least of the blocks so far
@@ -46,10 +45,7 @@ class ZoneRecorder:
         window = self.frames // self._window_frames % _WINDOWS_AT_ONCE
         self.bursts.add(bursts, layer.payload, layer.fate, effective, self._served[window])
         self._backlogged[window] |= layer.view.backlog > 0
-        self._sinr_sum[measured] += radio.mean_sinr
-        self._sinr_count[measured] += 1
-        self._rise_sum += float(radio.noise_rise.sum())
-        self._rise_count += len(radio.noise_rise)
+        self._levels.add(measured, radio.mean_sinr, radio.noise_rise)
         self._control_slots += control_slots
         self.frames += 1
         if self.frames % (self._window_frames * _WINDOWS_AT_ONCE) == 0:
@@ -69,9 +65,7 @@ class ZoneRecorder:
         windows = self.frames // self._window_frames % _WINDOWS_AT_ONCE
         total, count, least = self._fairness_with(windows)
         rate = 8 * counts.users["bytes"] / (self.frames * self._duration)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            sinr = 10 * np.log10(self._sinr_sum / self._sinr_count)
-            rise = 10 * np.log10(np.divide(self._rise_sum, self._rise_count))
+        sinr, rise = self._levels.means_db()
         per_user = ("first_tries", "first_try_errors", "bursts_ended", "bursts_lost")
         bins = tally.LOWEST_SINR_DB + tally.SINR_STEP_DB * (np.arange(tally.SINR_BINS) + 0.5)
         return xr.Dataset(

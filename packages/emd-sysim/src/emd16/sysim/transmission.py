@@ -103,6 +103,7 @@ class Transmission:
         self.subframe = subframe = subframe or build_subframe(scenario, direction)
         self.antennas = antennas or (scenario.bs.antennas, scenario.ms.antennas)
         self.frequencies = _frequencies(scenario, subframe)
+        self.sounded_tones = _sounded_tones(scenario, subframe)
         self.schemes = parse_table(getattr(phy, f"{direction}_mcs"), f"phy.{direction}_mcs")
         self._uplink = direction == "ul"
         self.modes = [Mode("uplink", FIRST_ANTENNA, stepping.FIRST, 1)]
@@ -208,6 +209,18 @@ def _frequencies(scenario: Scenario, subframe: mac.Subframe) -> Array:
         )
     width = span * scenario.frame.subcarrier_spacing.m_as("Hz")
     return np.asarray(((np.arange(tones) + 0.5) / tones - 0.5) * width)
+
+
+def _sounded_tones(scenario: Scenario, subframe: mac.Subframe) -> int:
+    tones, sounded = scenario.phy.tones, scenario.phy.sounded_tones
+    if sounded is None:
+        return tones // 3 if subframe.bands == 1 and tones % 3 == 0 and tones >= 48 else tones
+    if tones % sounded or sounded % subframe.bands:
+        raise ValueError(
+            f"phy.sounded_tones: must divide phy.tones = {tones} and be a multiple of the "
+            f"{subframe.bands} band(s), got {sounded}"
+        )
+    return sounded
 
 
 def _ml_model(scenario: Scenario) -> str | None:

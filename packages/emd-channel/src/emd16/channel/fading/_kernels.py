@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from emd16.channel._jit import inline, kernel
+from emd16.channel._jit import frame_kernel, inline, kernel
+from emd16.channel._vectors import prefetch
 
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
@@ -266,10 +267,11 @@ def ring_rows(rings: Ints, frame: int, links: Ints) -> Ints:
     return rows
 
 
-@kernel
+@frame_kernel
 def copy_rows(table: Floats, rows: Ints, out: Floats) -> None:
     """out[i] = table[rows[i]], for two dimensions."""
     for i in range(len(rows)):
         row = u64(rows[i])
+        prefetch(table[rows[min(i + 8, len(rows) - 1)]])
         for k in range(table.shape[1]):
             out[i, k] = table[row, k]

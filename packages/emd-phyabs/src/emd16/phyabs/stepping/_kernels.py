@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emd16.phyabs._jit import frame_kernel, frame_part
-from emd16.phyabs.stepping._lanes import WIDTH, load, prefetch, spread, square_root, store
+from emd16.phyabs.stepping._lanes import WIDTH, load, prefetch, spread, store
 from emd16.phyabs.stepping._rows import DROPPED_BITS, LANES, sum_rows
 
 Array = NDArray[Any]
@@ -18,16 +18,13 @@ Array = NDArray[Any]
 COMBINED, FIRST = 0, 1
 """Planes of a result: both columns combined, then each as a stream of its own."""
 
-_AHEAD = 2  # receptions whose channels are on their way from memory
+_AHEAD = 4  # receptions whose channels are on their way from memory
 
 
 @frame_part
 def _start(signals: Any, i: int, noise: Array, inverse_noise: Array) -> None:
     """Spread reception i's inverse noise over its tones, and send for a later one's channel."""
-    if (
-        i + _AHEAD < len(signals.rows)
-        and signals.rows[i + _AHEAD, 1] == signals.rows[i + _AHEAD, 0]
-    ):
+    if i + _AHEAD < len(signals.rows):
         prefetch(signals.h[signals.rows[i + _AHEAD, 0]])
     if i >= len(noise):
         return
@@ -106,17 +103,23 @@ def distorted_gram(signals: Any, noise: Array, distortion: Any, scratch: Array, 
 
 @frame_kernel
 def scale(signals: Any, noise: Array, scratch: Array, out: Array, out_rows: Array) -> None:
-    """The channels at unit power in unit noise, into `out[out_rows]`."""
+    """The channels at unit power in unit noise, into `out[out_rows]`, on the tones that it has."""
+    step = np.uint64(signals.h.shape[4] // len(scratch))
     for i, row in enumerate(out_rows):
         _start(signals, i, noise, scratch)
-        for t in range(0, len(scratch), WIDTH):
-            for column in range(out.shape[2]):
-                link = signals.h[signals.rows[i, column]]
-                amplitude = square_root(load(scratch, t) * signals.power[i, column])
-                for antenna in range(out.shape[1]):
-                    for part in range(2):
-                        scaled = amplitude * load(link[antenna, -column, part], t)
-                        store(out[row, antenna, column, part], t, scaled)
+        for column in range(out.shape[2]):
+            link, target = signals.h[signals.rows[i, column]], out[row]
+            for antenna in range(out.shape[1]):
+                source, scaled = link[antenna, -column], target[antenna, column]
+                for t in range(np.uint64(len(scratch))):
+                    amplitude, tone = (
+                        np.sqrt(scratch[t] * signals.power[i, column]),
+                        t * step + (step >> np.uint64(1)),
+                    )
+                    scaled[0, t], scaled[1, t] = (
+                        amplitude * source[0, tone],
+                        amplitude * source[1, tone],
+                    )
 
 
 @frame_part

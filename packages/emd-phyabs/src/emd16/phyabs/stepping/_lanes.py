@@ -127,7 +127,7 @@ def _define(function: Any, instruction: Any) -> None:
         return _LANES(operands), generate
 
     options = {"jit_options": {"forceinline": True, "_nrt": False}}
-    if function in (abs, square_root):
+    if function is abs:
         overload(function, **options)(lambda a: (lambda a: apply((a,))) if a == _LANES else None)
     else:
         overload(function, **options)(
@@ -135,14 +135,8 @@ def _define(function: Any, instruction: Any) -> None:
         )
 
 
-def square_root(value: Any) -> Any:
-    """The square root of a number, or in a kernel of each lane."""
-    return value**0.5
-
-
 _define(operator.add, lambda builder, a, b: builder.fadd(a, b, flags=_FLAGS))
 _define(operator.sub, lambda builder, a, b: builder.fsub(a, b, flags=_FLAGS))
 _define(operator.mul, lambda builder, a, b: builder.fmul(a, b, flags=_FLAGS))
 _define(operator.truediv, lambda builder, a, b: builder.fdiv(a, b))
 _define(abs, lambda builder, a: _call(builder, f"llvm.fabs.v{WIDTH}f32", _VECTOR, a))
-_define(square_root, lambda builder, a: _call(builder, f"llvm.sqrt.v{WIDTH}f32", _VECTOR, a))

@@ -87,7 +87,10 @@ def whiten(signals: Signals, noise: Array, columns: int = 2) -> Signals:
 
 
 def whiten_into(signals: Signals, noise: Array, out: Array, rows: Array) -> None:
-    """Write the channels that `whiten` would give to `out[rows]`."""
+    """Write the channels that `whiten` would give to `out[rows]`.
+
+    If `out` has a whole fraction of the tones, each is the middle one of those that it stands for.
+    """
     _, antennas, _, _, tones = out.shape
     if noise.ndim == 2:
         _kernels.scale(signals, noise, np.empty(tones, np.float32), out, rows)
@@ -99,8 +102,10 @@ def whiten_into(signals: Signals, noise: Array, out: Array, rows: Array) -> None
 def _decorrelate(signals: Signals, covariance: Array, work: Array, out: Array, rows: Array) -> None:
     """L^-1 H for the Cholesky factor L, by eliminating on the covariance with H beside it."""
     _, antennas, columns, _, tones = out.shape
+    step = signals.h.shape[4] // tones
     for i, row in enumerate(rows):
-        for t in range(tones):
+        for kept in range(tones):
+            t = kept * step + step // 2
             for a in range(antennas):
                 for b in range(antennas):
                     work[a, b] = covariance[i, t, a, b]
@@ -118,4 +123,4 @@ def _decorrelate(signals: Signals, covariance: Array, work: Array, out: Array, r
                         work[below, b] -= factor * work[a, b]
                 for c in range(columns):
                     white = work[a, antennas + c] * (1 / np.sqrt(pivot))
-                    out[row, a, c, 0, t], out[row, a, c, 1, t] = white.real, white.imag
+                    out[row, a, c, 0, kept], out[row, a, c, 1, kept] = white.real, white.imag

@@ -18,6 +18,7 @@ from emd16.sysim.transmission import Transmission
 Array = NDArray[Any]
 
 UNIT_NOISE = np.ones((1, 1), np.float32)
+NOBODY = np.zeros(0, np.intp)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,9 +65,9 @@ class Radio(ABC):
         )
         self._receiver = transmission.receiver
         self._estimators = estimators(scenario, stc=scenario.bs.antennas > 1 and not uplink)
-        self.serving = np.zeros(users, np.int32)
+        self.serving = np.zeros(users, np.intp)
         self._link, self._gain = np.zeros(users, np.int32), np.zeros(users, np.float32)
-        self._position = np.zeros(users, np.int32)
+        self._position = self._everyone = np.arange(users)
         self.set_links(np.arange(users), air.gain, air.serving)
         self.mean_sinr = self.noise_rise = np.zeros(0, np.float32)
 
@@ -93,14 +94,25 @@ class Radio(ABC):
     def measure(self, frame: int, users: Array, feedback: mac.Feedback) -> None:
         """Post the reports of these users, whom `transmit` was told of."""
 
-    def _gather(self, *groups: Array) -> Array:
-        """The users in any of these groups, each once; `_position` then finds them in the list."""
-        present = np.zeros(len(self._position), np.bool_)
-        for users in groups:
-            present[users] = True
-        users = np.flatnonzero(present).astype(np.int32)
-        self._position[users] = np.arange(len(users), dtype=np.int32)
+    def _gather(self, of_bursts: Array, measured: Array = NOBODY) -> Array:
+        """The users of the bursts and the `measured` ones, each once and in order.
+
+        `_position` then finds them in the list.
+        """
+        if len(measured) == len(self._everyone):
+            self._position = self._everyone
+            return self._everyone
+        present = np.zeros(len(self._everyone), np.bool_)
+        present[of_bursts] = present[measured] = True
+        users = present.nonzero()[0]
+        self._position = np.empty_like(self._everyone)
+        self._position[users] = self._everyone[: len(users)]
         return users
+
+    def _band_means(self) -> tuple[Array, Array]:
+        """Interference at each receiver in each band, and its rise over noise in all of them."""
+        by_band = self.places.mean_over_bands(self._level)
+        return by_band, 1 + (by_band[:, 0] if by_band.shape[1] == 1 else by_band.mean(axis=1))
 
     def _sum_interference(self, frame: int, users: Array, sent: Array) -> None:
         """Set `_level`, (receiver, cell), and for aware receivers `_covariance`."""
@@ -143,6 +155,13 @@ class Radio(ABC):
         if disturbance.ndim > 2:
             signals, disturbance = stepping.whiten(signals, disturbance), UNIT_NOISE
         return self.transmission.burst_sinr(signals, disturbance, formats)
+
+
+def columns(first: Array, second: Array) -> Array:
+    """Two arrays side by side; several times quicker than NumPy's general ways, at this size."""
+    both = np.empty((len(first), 2), first.dtype)
+    both[:, 0], both[:, 1] = first, second
+    return both
 
 
 def estimators(scenario: Scenario, stc: bool) -> list[phyabs.ChannelEstimation]:

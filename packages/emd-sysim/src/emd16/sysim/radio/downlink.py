@@ -4,7 +4,7 @@ import numpy as np
 
 from emd16 import mac
 from emd16.phyabs import stepping
-from emd16.sysim.radio.air import UNIT_NOISE, Air, Array, Radio
+from emd16.sysim.radio.air import UNIT_NOISE, Air, Array, Radio, columns
 from emd16.sysim.settings.scenario import Scenario
 from emd16.sysim.transmission import FIRST_ANTENNA, Antennas, Transmission
 
@@ -30,7 +30,7 @@ class Downlink(Radio):
         self.map_slots: Array | None = None
 
     def transmit(self, frame: int, bursts: Array, heard: Array, measured: Array) -> Array:
-        places, sector = self.places.locate(bursts), bursts["sector"].copy()
+        places, sector = self.places.locate(bursts), bursts["sector"].astype(np.intp)
         sent = self.places.occupy(bursts, places, self._power[sector], sector, self._sectors)
         if self.map_slots is not None:
             unused = self.transmission.subframe.slots - np.bincount(
@@ -39,11 +39,12 @@ class Downlink(Radio):
             sent += (self._everywhere - sent) * (
                 self.map_slots / np.maximum(unused, self.map_slots)
             )[:, None]
-        self._listen(frame, self._gather(bursts["user"], measured), sent)
+        self._users = bursts["user"].astype(np.intp)
+        self._listen(frame, self._gather(self._users, measured), sent)
         return places
 
     def receive(self, bursts: Array, places: Array) -> Array:
-        users = bursts["user"]
+        users = self._users
         listener = self._position[users]
         interference = self.places.mean_over_bursts(self._level, listener, places)
         share = self.places.share[places] if self._aware else self.places.weight
@@ -61,12 +62,10 @@ class Downlink(Radio):
 
     def measure(self, frame: int, users: Array, feedback: mac.Feedback) -> None:
         listener, bands = self._position[users], self.transmission.subframe.bands
-        signal, interference = (
-            self._signal[listener],
-            self.places.mean_over_bands(self._level)[listener],
-        )
+        by_band, rise = self._band_means()
+        signal, interference = self._signal[listener], by_band.take(listener, axis=0)
         noise = self._disturbance(users, signal, listener, interference, self.places.weight[None])
-        self.noise_rise = 1 + interference.mean(axis=1)
+        self.noise_rise = rise[listener]
         self.mean_sinr = signal / self.noise_rise
         reports = np.empty((len(users), bands, self.transmission.columns), np.float32)
         chosen = {}
@@ -84,7 +83,7 @@ class Downlink(Radio):
     def map_sinr(self, frame: int, users: Array) -> Array:
         """(user, plane, tone): the SINR of the maps, which all sectors send at once, from one
         antenna and over the whole band, to a receiver that knows only the mean interference."""
-        self._listen(frame, users, self._everywhere)
+        self._listen(frame, users.astype(np.intp), self._everywhere)
         noise = self._white_noise(users, self._signal, (self._level @ self.places.weight)[:, None])
         return self._receiver.linear(
             self._signals(FIRST_ANTENNA, np.arange(len(users)), None), noise
@@ -117,6 +116,7 @@ class Downlink(Radio):
         if weights is not None:
             h, shares = stepping.precode(h, rows, weights), np.sign(shares)
             rows = np.arange(len(rows), dtype=np.int32)
+        signal = self._signal[listener]
         return stepping.Signals(
-            h, rows.repeat(2).reshape(-1, 2), self._signal[listener, None] * shares
+            h, columns(rows, rows), columns(signal * shares[0], signal * shares[1])
         )

@@ -116,8 +116,9 @@ class MacSettings(Section):
     """The built-in outer loop, or "module:Class"."""
     error_target: float = Field(0.1, ge=0.001, le=0.9)
     """First-try error rate of a burst that link adaptation aims at."""
-    outer_loop_step: Annotated[Quantity, quantity("dB", ge=0, le=5), AS_TEXT] = "0.3 dB"
-    """Back-off added after a failed first try; 0 dB turns the outer loop off."""
+    outer_loop_step: Annotated[Quantity, quantity("dB", ge=0, le=5), AS_TEXT] = "0.05 dB"
+    """Back-off added after a failed first try, once the outer loop has settled (at first it is
+    ten times as much); 0 dB turns the loop off."""
     pairing_candidates: Annotated[int, Field(strict=True, ge=1, le=32)] = 10
     """Uplink users among whom pairs are sought at a time; 1 for no collaborative multiplexing."""
     header_bytes: Bytes = 6

@@ -57,3 +57,6 @@ class PhySettings(Section):
     """Transmitted signal over its own distortion (4.4.9), or "none"."""
     tones: Annotated[int, Field(strict=True, ge=4, le=4096)] = 48
     """Frequencies at which channels are sampled; at most the number of used subcarriers."""
+    sounded_tones: Annotated[int, Field(strict=True, ge=4, le=4096)] | None = None
+    """Those of `tones` from which the uplink's rates are predicted, a whole fraction of them.
+    Unset: a third under "pusc", if that is 16 or more, and otherwise all."""
