@@ -144,7 +144,7 @@ def main(name):
     workload = {each.__name__: each for each in (system, tdl, eesm, turbo)}[name]
     with torch.no_grad():
         best = workload(lambda function: function)
-        if workload is not turbo and "--eager" not in sys.argv:  # Sionna never compiles turbo
+        if workload is not turbo:  # Sionna never compiles turbo
             best = max(best, workload(torch.compile))
     print(best)
 

@@ -4,6 +4,7 @@ In each sector retransmissions go first, then standing allocations, then new dat
 the uplink a second user may share a burst's slots (collaborative spatial multiplexing).
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,9 @@ from emd16.mac._jit import inline, kernel
 from emd16.mac.candidates import NOWHERE, Candidates
 from emd16.mac.formats import Formats
 from emd16.mac.queues import FULL_BUFFER_BYTES
+
+# Integers of one width let each helper below be compiled once.
+_wide: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 
 _TURN_TAKEN = 1e-6
 # A weak user is better off with whole packets and HARQ than with fragments that are mostly headers.
@@ -455,7 +459,7 @@ def _retransmit(f: Frame, sector: int) -> None:
             first = _take_from(gap, slots)
         else:
             continue
-        place = (sector, np.int64(last.band), np.int64(first), np.int64(slots))
+        place = (sector, _wide(last.band), _wide(first), _wide(slots))
         _emit_again(f, last, place, signalled)
 
         shared = False
@@ -472,7 +476,7 @@ def _retransmit(f: Frame, sector: int) -> None:
                 _emit_again(f, mate, place, signalled)
                 due[j], shared = NOWHERE, True
                 break
-        _close_place(f, slots, shared or _add_partner(f, user, place, np.int64(last.format)))
+        _close_place(f, slots, shared or _add_partner(f, user, place, _wide(last.format)))
 
 
 # Standing (persistent) allocations
@@ -507,12 +511,12 @@ def _serve_standing(f: Frame, sector: int, user: int) -> None:
     standing = f.users.standing[user]
     if (f.number - standing.frame) % standing.period or f.users.processes[user] == 0:
         return
-    slots, format_ = np.int64(standing.slots), np.int64(standing.format)
+    slots, format_ = _wide(standing.slots), _wide(standing.format)
     gap = _find_gap(f, standing.band, slots)
     if min(gap.slots, _room(f, 0.0), _limit(f, user)) < slots:
         standing.slots = 0
         return
-    place = (sector, np.int64(standing.band), np.int64(_take_from(gap, slots)), slots)
+    place = (sector, _wide(standing.band), _wide(_take_from(gap, slots)), slots)
     _emit_new(f, user, place, format_, False)
     _close_place(f, slots, _add_partner(f, user, place, format_))
 
@@ -561,7 +565,7 @@ def _grant_one(f: Frame, sector: int, band: int, user: int) -> None:
     if f.formats.size[format_, slots] <= _useless_bytes(f, user):
         f.users.weight[user, band] = 0
         return
-    _emit_new(f, user, (sector, band, np.int64(_take_from(gap, slots)), slots), format_, True)
+    _emit_new(f, user, (sector, band, _wide(_take_from(gap, slots)), slots), format_, True)
     _close_place(f, slots, False)
 
 
@@ -580,7 +584,7 @@ def _grant_pair(f: Frame, sector: int, band: int, pair: int) -> None:
     ):
         f.pairs.worth[pair, 0, band] = f.pairs.worth[pair, 1, band] = 0
         return
-    place = (sector, band, np.int64(_take_from(gap, slots)), slots)
+    place = (sector, band, _wide(_take_from(gap, slots)), slots)
     _emit_new(f, one, place, first, True)
     _emit_new(f, other, place, second, True)
     _close_place(f, slots, True)
@@ -593,7 +597,7 @@ def allocate(f: Frame, room: Array, map_room: Array) -> int:
     f.sector[0].bursts = 0
     for sector in range(len(room)):
         _open_sector(f, room[sector], map_room[sector])
-        start, stop = np.int64(candidates.start[sector]), np.int64(candidates.stop[sector])
+        start, stop = _wide(candidates.start[sector]), _wide(candidates.stop[sector])
         contenders = candidates.users[start : candidates.start[sector + 1]]
         for user in contenders:
             held = (

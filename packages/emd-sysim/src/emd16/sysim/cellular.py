@@ -33,10 +33,12 @@ class Cellular:
     def __init__(self, scenario: Scenario, drop: int, deployment: Deployment) -> None:
         self.scenario, self.drop, self.deployment = scenario, drop, deployment
         self.sources = build_sources(scenario, drop, deployment.serving)
-        self.endpoints = {
+        self.endpoints: dict[str, Endpoints] = {
             each: Endpoints(scenario, self.sources, each) for each in scenario.directions
         }
-        self.zones = {each: self._zone(each) for each in reversed(scenario.directions)}
+        self.zones: dict[str, Zone] = {
+            each: self._zone(each) for each in reversed(scenario.directions)
+        }
         if scenario.mac.control.overhead == "dynamic":
             control = DynamicControl(
                 scenario, self.downlink_radio(), deployment.geometry, self._seed("dl", "maps")

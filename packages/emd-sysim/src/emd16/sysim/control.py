@@ -59,8 +59,8 @@ class DynamicControl(FixedControl):
         self._least_geometry = 10 ** ((needed + margin) / 10) / radio.transmission.antennas[1]
         self._map_of_user = np.zeros(users, np.int64)
         self.set_geometry(np.arange(users), geometry)
-        self._cqi_period, self._downlink_bursts = scenario.mac.cqi.period, np.zeros(sectors)
-        self._frame = -1
+        self._cqi_period, self._frame = scenario.mac.cqi.period, -1
+        self._downlink_bursts: Array = np.zeros(sectors)
 
     def set_geometry(self, users: Array, geometry: Array) -> None:
         self._map_of_user[users] = np.searchsorted(self._least_geometry, geometry)

@@ -45,7 +45,7 @@ class FrameSettings(Section):
     """Distance between subcarriers."""
     subcarriers: Count | None = None
     """Used subcarriers, with pilots: 840, or 864 under "amc"."""
-    cyclic_prefix: float = Field(1 / 8, ge=0, le=1)
+    cyclic_prefix: float = Field(default=1 / 8, ge=0, le=1)
     """Length of the prefix, as a share of the useful symbol."""
     symbols: Count = 47
     """OFDMA symbols in a frame."""

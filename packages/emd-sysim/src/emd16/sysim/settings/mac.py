@@ -73,7 +73,7 @@ class PowerSettings(Section):
     """The closed loop starts from the open loop's power and steps towards `target_sinr`."""
     base: Annotated[Quantity, quantity("dBm", ge=-200, le=60), AS_TEXT] = "-88 dBm"
     """Open-loop power is `base` + `compensation` x coupling loss."""
-    compensation: float = Field(0.7, ge=0, le=1)
+    compensation: float = Field(default=0.7, ge=0, le=1)
     """Share of the coupling loss that the open loop makes up for."""
     target_sinr: Annotated[Quantity, quantity("dB", ge=-30, le=60), AS_TEXT] = "0 dB"
     """The closed loop's aim at each receive antenna."""
@@ -88,7 +88,9 @@ class ControlSettings(Section):
     """Whole control symbols without errors, or maps and feedback channels that grow with the
     allocations, where a lost map loses its data."""
     map_mcs: tuple[Annotated[str, ANY_CASE], ...] = Field(
-        ("qpsk-1/2-rep4", "qpsk-1/2-rep2", "qpsk-1/2", "qpsk-3/4"), min_length=1, max_length=4
+        default=("qpsk-1/2-rep4", "qpsk-1/2-rep2", "qpsk-1/2", "qpsk-3/4"),
+        min_length=1,
+        max_length=4,
     )
     """Dynamic: the MCS of the main map and of up to three sub-maps, slowest first."""
     map_margin: Decibels = "4 dB"
@@ -110,11 +112,11 @@ class MacSettings(Section):
     """A built-in scheduler, or "module:Class"."""
     fairness_window: Annotated[Quantity, quantity("s", gt=0), AS_TEXT] = "1.5 s"
     """Latency time scale of the throughput average (appendix F)."""
-    fairness_exponent: float = Field(1.0, ge=0, le=10)
+    fairness_exponent: float = Field(default=1.0, ge=0, le=10)
     """Appendix F's alpha, for "proportional-fair" and "delay-aware"."""
     link_adaptation: Annotated[Any, plugin(("outer-loop",))] = "outer-loop"
     """The built-in outer loop, or "module:Class"."""
-    error_target: float = Field(0.1, ge=0.001, le=0.9)
+    error_target: float = Field(default=0.1, ge=0.001, le=0.9)
     """First-try error rate of a burst that link adaptation aims at."""
     outer_loop_step: Annotated[Quantity, quantity("dB", ge=0, le=5), AS_TEXT] = "0.05 dB"
     """Back-off added after a failed first try, once the outer loop has settled (at first it is

@@ -37,7 +37,7 @@ class PhySettings(Section):
     """The downlink's modulation and coding schemes."""
     ul_mcs: McsTable = _UPLINK_MCS
     """The uplink's modulation and coding schemes."""
-    modes: tuple[Annotated[Mode, ANY_CASE], ...] | None = Field(None, min_length=1)
+    modes: tuple[Annotated[Mode, ANY_CASE], ...] | None = Field(default=None, min_length=1)
     """Downlink MIMO modes to adapt among. Unset: "single" with one base antenna, Matrix A and B
     with two, and both codebook ranks with more, as far as the mobile's antennas allow."""
     cyclic_delay: Annotated[Any, quantity("us", gt=0, le=100), AS_TEXT] = "1 us"
