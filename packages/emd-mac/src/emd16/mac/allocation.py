@@ -358,7 +358,7 @@ def _pair_number(f: Frame, sector: int, earlier: int, later: int) -> int:
     size, first = f.rules.group, f.candidates.start[sector]
     group, rank = divmod(later - first, size)
     before: int = f.candidates.pair_start[sector] + group * (size * (size - 1) // 2)
-    return before + rank * (rank - 1) // 2 + rank - (later - earlier)
+    return int(before + rank * (rank - 1) // 2 + rank - (later - earlier))
 
 
 @inline
