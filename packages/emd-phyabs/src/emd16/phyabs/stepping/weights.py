@@ -75,27 +75,27 @@ def precode(h: Array, rows: Array, weights: Array) -> Array:
 
 def _band_covariance(h: Array, rows: Array, bands: int) -> Array:
     out = np.zeros((len(rows), bands, h.shape[2], h.shape[2]), np.complex64)
-    _sum_covariance(h, rows, np.empty((2, h.shape[-1]), np.float32), out)
+    _sum_covariance(h, rows, out)
     return out
 
 
 @frame_kernel
-def _sum_covariance(h: Array, rows: Array, scratch: Array, out: Array) -> None:
-    """H^H H, summed over each band's tones."""
-    real, imag, width = scratch[0], scratch[1], h.shape[-1] // out.shape[1]
+def _sum_covariance(h: Array, rows: Array, out: Array) -> None:
+    """H^H H, summed over each band's tones. Unsigned indices let the sums vectorise."""
+    width = np.uint64(h.shape[-1] // out.shape[1])
     for i, row in enumerate(rows):
-        for a in range(h.shape[2]):
-            for b in range(a + 1):
-                scratch.fill(0)
-                for antenna in h[row]:
-                    xr, xi, yr, yi = antenna[a, 0], antenna[a, 1], antenna[b, 0], antenna[b, 1]
-                    for t in range(len(real)):
-                        real[t] += xr[t] * yr[t] + xi[t] * yi[t]
-                        imag[t] += xr[t] * yi[t] - xi[t] * yr[t]
-                for band in range(out.shape[1]):
-                    total = 0j
-                    for t in range(band * width, (band + 1) * width):
-                        total += complex(real[t], imag[t])
+        for band in range(out.shape[1]):
+            first = np.uint64(band) * width
+            for a in range(h.shape[2]):
+                for b in range(a + 1):
+                    real = imag = np.float32(0)
+                    for rx in range(h.shape[1]):
+                        for t in range(first, first + width):
+                            xr, xi = h[row, rx, a, 0, t], h[row, rx, a, 1, t]
+                            yr, yi = h[row, rx, b, 0, t], h[row, rx, b, 1, t]
+                            real += xr * yr + xi * yi
+                            imag += xr * yi - xi * yr
+                    total = complex(real, imag)
                     out[i, band, a, b], out[i, band, b, a] = total, total.conjugate()
 
 
