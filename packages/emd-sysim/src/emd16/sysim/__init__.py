@@ -4,10 +4,15 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from emd16.sysim.budget_coverage import coverage as coverage
+    from emd16.sysim.budgeting import budget as budget
+    from emd16.sysim.capacity_search import capacity as capacity
     from emd16.sysim.comparing import compare as compare
+    from emd16.sysim.evaluation.running import evaluate as evaluate
     from emd16.sysim.loading import load_scenario as load_scenario
     from emd16.sysim.loading import presets as presets
     from emd16.sysim.loading import show as show
+    from emd16.sysim.reporting.pages import report as report
     from emd16.sysim.running import run as run
     from emd16.sysim.settings.scenario import Scenario as Scenario
     from emd16.sysim.simulation import Simulation as Simulation
@@ -22,11 +27,16 @@ _MODULES = {
     "RunError": "workers",
     "Scenario": "settings.scenario",
     "Simulation": "simulation",
+    "budget": "budgeting",
+    "capacity": "capacity_search",
     "compare": "comparing",
+    "coverage": "budget_coverage",
+    "evaluate": "evaluation.running",
     "load_scenario": "loading",
     "open_results": "storage",
     "plot_sweep": "sweep_figure",
     "presets": "loading",
+    "report": "reporting.pages",
     "run": "running",
     "show": "loading",
     "sweep": "sweeping",

@@ -28,7 +28,8 @@ _LOCK = ".lock"
 # Everything that a run or a study writes, apart from the manifest and the lock.
 _OUTPUT = (
     *("results.nc", "summary.json", "comparison.json", "sweep.nc", "*.png", "drops/*.npz"),
-    *("capacity.json", "evaluation.json", "report.html", "tables/*"),
+    *("capacity.json", "evaluation.json", "evaluated.toml"),
+    *("report.html", "table*.csv", "table*.tex"),
 )
 _OUTPUT += ("budget.csv", "coverage.nc", "coverage.json")
 _STUDY_OUTPUT = ("runs/*/drops/*.npz", "runs/*/results.nc")

@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from emd16.sysim.cli import compare, presets, run, show, sweep
+from emd16.sysim.cli import budget, capacity, compare, evaluate, presets, report, run, show, sweep
 from emd16.sysim.cli.errors import reporting
 from emd16.sysim.threads import ONE_THREAD
 
@@ -25,6 +25,10 @@ app = typer.Typer(
 app.command("run")(reporting(run.command))
 app.command("compare")(reporting(compare.command))
 app.command("sweep")(reporting(sweep.command))
+app.command("capacity")(reporting(capacity.command))
+app.command("budget")(reporting(budget.command))
+app.command("evaluate")(reporting(evaluate.command))
+app.command("report")(reporting(report.command))
 app.command("presets")(reporting(presets.command))
 app.command("show")(reporting(show.command))
 

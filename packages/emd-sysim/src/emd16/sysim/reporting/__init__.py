@@ -1,0 +1,1 @@
+"""Pages for stored results. Nothing here simulates, or imports a plug-in."""
