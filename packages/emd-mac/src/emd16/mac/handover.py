@@ -26,6 +26,7 @@ _COLUMNS = {
         ("time", "preparation_time", "radio_latency", "entry_time", "interruption_time"),
         (np.float64, "s"),
     ),
+    "scheduling_delay": (np.float64, "s"),
     "data_loss": (np.float64, "bit"),
 }
 
@@ -206,7 +207,7 @@ class Handovers(Entries):
             synchronised = self.frame
             yield from dialogue.range(self._contention)
             yield from dialogue.enter(pause=self._path_switch)
-            self._connected[user] = True
+            self._connected[user], ready = True, self.frame
             while not (yield from dialogue.send(FIRST_DATA)):
                 yield 1
         except EntryFailedError:
@@ -222,6 +223,7 @@ class Handovers(Entries):
                 "radio_latency": (synchronised - left) * self.frame_duration,
                 "entry_time": (self.frame - synchronised) * self.frame_duration,
                 "interruption_time": (self.frame - left) * self.frame_duration,
+                "scheduling_delay": (self.frame - ready) * self.frame_duration,
                 "data_loss": self._lost_bits(user) - lost_before,
             }
             self.events.append(event | outcome)
@@ -293,4 +295,4 @@ def simulate_handovers(
         handovers.settle(link(frame, handovers.begin(frame)))
         if len(users := handovers.due):
             handovers.measure(users, now[users])
-    return handovers.dataset().drop_vars("handover_data_loss")
+    return handovers.dataset().drop_vars(["handover_data_loss", "handover_scheduling_delay"])

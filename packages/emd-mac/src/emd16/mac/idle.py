@@ -86,8 +86,8 @@ class IdleDevices(Entries):
         while True:
             yield int(self.rng.geometric(self._wake_chance))
             paged, wanted = self.rng.random() < self._idle.network_initiated, self.frame
-            event = {"device": device, "sector": sector, "paged": paged, "failed": False}
-            event["time"] = wanted * self.frame_duration
+            event: dict[str, Any] = {"device": device, "sector": sector, "paged": paged}
+            event |= {"failed": False, "time": wanted * self.frame_duration}
             try:
                 if paged:
                     yield from self._page(device, sector, offset)

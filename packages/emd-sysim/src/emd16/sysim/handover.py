@@ -44,7 +44,8 @@ def check(scenario: Scenario) -> None:
 
 def _rules(scenario: Scenario) -> mac.HandoverRules:
     settings = scenario.handover
-    given = dict(settings) | {
+    given: dict[str, Any] = {
+        **dict(settings),
         "inter_frequency": settings.kind == "inter-frequency",
         "contention": settings.ranging == "contention",
         "entry": entry_rules(scenario, settings.entry),

@@ -29,7 +29,8 @@ def check(scenario: Scenario) -> None:
 
 
 def _rules(scenario: Scenario) -> mac.IdleRules:
-    given = dict(scenario.idle) | {"entry": entry_rules(scenario, scenario.idle.entry)}
+    given = dict(scenario.idle)
+    given["entry"] = entry_rules(scenario, scenario.idle.entry)
     with about("idle"):
         return mac.IdleRules(**{each.name: given[each.name] for each in fields(mac.IdleRules)})
 
