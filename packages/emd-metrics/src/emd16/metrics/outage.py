@@ -18,6 +18,7 @@ from emd16.metrics.estimates import Sheet
 _LOWEST_CALL_RATE = 128e3  # bit/s, EMD 10.1 and 10.2
 _HIGHEST_RESIDUAL_ERROR = 0.01  # the full-queue model of section 10
 _DEFAULT_RULE = DELAY_RULES["voip"]
+_STREAMING = ("video-streaming", "nrtv", "video-trace")
 
 
 def user_outage(results: xr.Dataset) -> xr.DataArray:
@@ -28,7 +29,8 @@ def user_outage(results: xr.Dataset) -> xr.DataArray:
     - full buffer: over 1 % of bursts lost after HARQ, or nothing delivered at all;
     - HTTP, FTP, email and others with packet calls: mean call throughput under 128 kbit/s;
     - gaming: over 10 % of packets lost or later than `delay_bound`;
-    - VoIP, video and all others: over 2 % of packets lost or later than `delay_bound`.
+    - streaming video and traces: over 2 % of frames late, if the dataset has `late_frames`;
+    - VoIP, other video and all others: over 2 % of packets lost or later than `delay_bound`.
 
     A packet still queued at the end counts as late if it is overdue, and otherwise not at all.
     """
@@ -36,6 +38,10 @@ def user_outage(results: xr.Dataset) -> xr.DataArray:
     if has(results, "packets_offered"):
         lost, settled = lost_and_settled(results)
         failing = (lost + labelled(results, "packets_late")) / settled.where(settled > 0)
+        if has(results, "late_frames", "calls"):  # a video's packet calls are its frames
+            frames = labelled(results, "calls")
+            late = labelled(results, "late_frames") / frames.where(frames > 0)
+            failing = late.where(models.isin(_STREAMING)).fillna(failing)
         allowed = xr.full_like(models, _DEFAULT_RULE.share, dtype=float)
         for model, rule in DELAY_RULES.items():
             allowed = allowed.where(models != model, rule.share)
@@ -65,7 +71,7 @@ def throughput_outage(results: xr.Dataset, minimum: Quantity) -> xr.DataArray:
 
 
 def contribute(results: xr.Dataset, sheet: Sheet) -> None:
-    """Add the share of users in outage to a summary, of all users and of each traffic model."""
+    """Add the share of users in outage, of all and of each model, and streaming's dry time."""
     for direction, data in directions(results):
         if not (has(data, "packets_offered") or has(data, "bursts_lost", "bursts_ended")):
             continue
@@ -76,6 +82,9 @@ def contribute(results: xr.Dataset, sheet: Sheet) -> None:
             sheet.add(f"{prefix}.outage", estimate, "no such user had packets or calls to judge")
             model = prefix.removeprefix(f"{direction}.")
             if prefix != direction and (judged & chosen).any():
+                if model in _STREAMING and has(data, "dry_time"):
+                    dry = np.where(judged & chosen, read(data, "dry_time", "s"), np.nan)
+                    sheet.add(f"{prefix}.dry_time", sheet.mean(dry, "s"))
                 if not judged[chosen].all():
                     sheet.notes.append(
                         f"{prefix}.outage leaves out {np.sum(chosen & ~judged)} of {chosen.sum()} "

@@ -71,6 +71,8 @@ class Endpoints:
                 "tcp_throughput": variable("user", 8 * seen["tcp_bytes"] / (now - start), "bit/s"),
                 "call_throughput": variable("user", seen["call_throughput"], "bit/s"),
                 "calls": variable("user", seen["calls"]),
+                "late_frames": variable("user", seen["late_frames"]),
+                "dry_time": variable("user", seen["dry_time"], "s"),
                 "delay_histogram": variable(("user", "delay"), self._tally.delays.copy()),
                 "pending_histogram": variable("delay", ages),
             }
