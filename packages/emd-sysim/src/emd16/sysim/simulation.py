@@ -27,9 +27,12 @@ class Simulation:
 
     Examples
     --------
-    >>> simulation = Simulation(scenario)  # doctest: +SKIP
-    >>> view = simulation.observe()["dl"]  # doctest: +SKIP
-    >>> bursts = simulation.step({"dl": view.rate / view.average[:, None]})  # doctest: +SKIP
+    >>> from emd16 import sysim
+    >>> simulation = sysim.Simulation(sysim.load_scenario("baseline", {"layout.sites": 1}))
+    >>> view = simulation.observe()["dl"]
+    >>> bursts = simulation.step({"dl": view.rate / view.average[:, None]})
+    >>> simulation.frame
+    1
 
     Attributes
     ----------
