@@ -81,9 +81,14 @@ def quantity(
 ) -> PlainValidator:
     """Accept text such as "1.5 km" or a pint quantity, and hold it as a quantity in `unit`.
 
-    The bounds are in `unit` too.
+    The bounds are in `unit` too. The validator's docstring says what it allows, for the manual.
     """
     bounds = {"above": gt, "at least": ge, "below": lt, "at most": le}
+    allowed = " and ".join(
+        f"{word} {units.text(Q(bound, unit))}"
+        for word, bound in bounds.items()
+        if bound is not None
+    )
 
     def parse(value: Any) -> Any:
         number = units.magnitude(value, unit)
@@ -93,15 +98,11 @@ def quantity(
             and (lt is None or number < lt)
             and (le is None or number <= le)
         ):
-            allowed = " and ".join(
-                f"{word} {units.text(Q(bound, unit))}"
-                for word, bound in bounds.items()
-                if bound is not None
-            )
             given = value if isinstance(value, str) else units.text(Q(number, unit))
             raise ValueError(f"must be {allowed}, got {given}")
         return Q(number, unit)
 
+    parse.__doc__ = allowed or f"a quantity in {unit}"
     return PlainValidator(parse)
 
 
@@ -151,12 +152,14 @@ def plugin(names: Iterable[str]) -> GetPydanticSchema:
     def name(value: Any) -> str:
         return str(value) if isinstance(value, str) else f"{value.__module__}:{value.__qualname__}"
 
-    return GetPydanticSchema(
-        lambda _type, _handler: core_schema.no_info_plain_validator_function(
+    def schema(_type: Any, _handler: Any) -> core_schema.CoreSchema:
+        return core_schema.no_info_plain_validator_function(
             parse,
             serialization=core_schema.plain_serializer_function_ser_schema(name, when_used="json"),
         )
-    )
+
+    schema.__doc__ = ", ".join(f'`"{each}"`' for each in (*built_in, "module:Class"))
+    return GetPydanticSchema(schema)
 
 
 class TextFromFile(str):
