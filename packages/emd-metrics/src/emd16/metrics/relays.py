@@ -1,6 +1,5 @@
 """Relay metrics, and their figure (EMD section 14.8)."""
 
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,12 +15,13 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_ACHIEVABLE = ("achievable_rate", "achievable_link_rate")
 _UNUSED = "no relay link carried data"
 _DIRECT, _RELAYED = "#999999", "#009e73"
 
 
 def coverage_capacity_index(
-    rate: Any, target: Any, *, coverage: float = 0.95, zone: ArrayLike = 0
+    rate: Any, target: Any, *, coverage: float = 0.95, zone: ArrayLike = 0, link_rate: Any = None
 ) -> float:
     """The users that a sector can give `target` each: EMD section 14.8.1.2.
 
@@ -31,10 +31,13 @@ def coverage_capacity_index(
     Parameters
     ----------
     rate : Quantity or DataArray [bit/s]
-        What each user would get with its zone to itself; NaN leaves a user out.
+        What each user would get with its access zone to itself; NaN leaves a user out.
     target : Quantity [bit/s]
     zone : int array
-        Each user's zone, from 0.
+        Each user's access zone, from 0.
+    link_rate : Quantity or DataArray [bit/s], optional
+        The same for the one relay zone; NaN for a user who is served directly. Zones with relayed
+        users add only as many as the relay zone can carry.
 
     Examples
     --------
@@ -43,21 +46,16 @@ def coverage_capacity_index(
     >>> round(coverage_capacity_index(Q([1, 3], "Mbit/s"), Q(100, "kbit/s")), 6)
     15.0
     """
-    rates, least = magnitude(rate, "bit/s", "rate"), float(magnitude(target, "bit/s", "target"))
-    zones = np.broadcast_to(zone, rates.shape)
+    access, least = magnitude(rate, "bit/s", "rate"), float(magnitude(target, "bit/s", "target"))
+    link = np.nan if link_rate is None else magnitude(link_rate, "bit/s", "link_rate")
+    access, link, zones = (each.ravel() for each in np.broadcast_arrays(access, link, zone))
     if not (0 < coverage <= 1 and least > 0):
         raise ValueError(
             f"coverage must be above 0 and at most 1, and target above 0; got {coverage}, {target}"
         )
-    if (rates < 0).any() or zones.dtype.kind not in "iu" or (zones < 0).any():
-        raise ValueError("rate must not be negative, and zone must hold whole numbers from 0")
-    kept = _best(rates, coverage)
-    if not kept.any():
-        return np.nan
-    if rates[kept].min() < least:
-        return 0.0
-    users, cost = np.bincount(zones[kept]), np.bincount(zones[kept], least / rates[kept])
-    return float(np.sum(users[users > 0] / cost[users > 0]))
+    if (np.fmin(access, link) < 0).any() or zones.dtype.kind not in "iu" or (zones < 0).any():
+        raise ValueError("rates must not be negative, and zone must hold whole numbers from 0")
+    return _index(access / least, link / least, zones, coverage)
 
 
 def contribute(results: xr.Dataset, sheet: Sheet) -> None:
@@ -67,7 +65,7 @@ def contribute(results: xr.Dataset, sheet: Sheet) -> None:
     relayed = read(results, "serving_relay") >= 0
     sheet.add("relay.user_share", sheet.share(relayed, np.ones(relayed.shape)))
     for direction, data in directions(results):
-        if has(data, "achievable_rate", "access_zone", "target_rate", "target_coverage"):
+        if has(data, *_ACHIEVABLE, "access_zone", "target_rate", "target_coverage"):
             _coverage_and_capacity(direction, data, sheet)
         if has(data, "relay_link_share", "sectors"):
             _relay_link(f"{direction}.relay", data, sheet)
@@ -96,31 +94,41 @@ def figures(results: xr.Dataset) -> dict[str, "Figure"]:
     return {"relays": figure}
 
 
-def _best(rates: Floats, coverage: float) -> Any:
-    """A mask of the best share `coverage` of the rates that are known."""
-    count = int(np.ceil(coverage * np.count_nonzero(~np.isnan(rates)) - 1e-9))
-    kept = np.zeros(rates.size, np.bool_)
-    kept[np.argsort(-rates, axis=None, kind="stable")[:count]] = True
-    return kept.reshape(rates.shape)
+def _end_to_end(access: Floats, link: Floats) -> Floats:
+    return np.where(link < access, link, access)
+
+
+def _index(access: Floats, link: Floats, zone: Any, coverage: float) -> float:
+    """The rates are multiples of the target."""
+    rate = _end_to_end(access, link)
+    count = int(np.ceil(coverage * np.count_nonzero(~np.isnan(rate)) - 1e-9))
+    kept = np.argsort(-rate, kind="stable")[:count]
+    if not count or rate[kept[-1]] < 1:
+        return 0.0 if count else np.nan
+    _, zone, users = np.unique(zone[kept], return_inverse=True, return_counts=True)
+    supported = users / np.bincount(zone, 1 / access[kept])
+    link_load = supported * np.bincount(zone, np.nan_to_num(1 / link[kept])) / users
+    return float(np.sum(supported / np.where(link_load > 0, max(link_load.sum(), 1), 1)))
 
 
 def _coverage_and_capacity(direction: str, data: xr.Dataset, sheet: Sheet) -> None:
-    rates, zone = read(data, "achievable_rate", "bit/s"), read(data, "access_zone").astype(np.intp)
-    coverage, name = read(data, "target_coverage").item(), f"{direction}.coverage_capacity_index"
-    least, known = read(data, "target_rate", "bit/s").item(), ~np.isnan(rates)
-    if not known.any():
-        sheet.leave_out(name, "nothing was sent")
-        return
-    sheet.add(f"{direction}.target_rate_coverage", sheet.share(rates >= least, known))
-    users = np.arange(rates.size, dtype=float).reshape(rates.shape)
-    formula = partial(_index_among, rates.ravel(), zone.ravel(), data["target_rate"], coverage)
-    sheet.add(name, sheet.statistic(formula, users, "", POSITIVE))
+    least, coverage = (
+        read(data, "target_rate", "bit/s").item(),
+        read(data, "target_coverage").item(),
+    )
+    access, link = (read(data, name, "bit/s") / least for name in _ACHIEVABLE)
+    zone, known = read(data, "access_zone"), ~np.isnan(access)
 
+    def index(numbers: Floats) -> float:
+        users = np.unravel_index(numbers.astype(np.intp), access.shape)
+        return _index(access[users], link[users], zone[users], coverage)
 
-def _index_among(rates: Floats, zone: Any, target: Any, coverage: float, users: Floats) -> float:
-    chosen = users.astype(np.intp)
-    rate = xr.DataArray(rates[chosen], attrs={"units": "bit/s"})
-    return coverage_capacity_index(rate, target, coverage=coverage, zone=zone[chosen])
+    numbers = np.arange(access.size, dtype=float).reshape(access.shape)
+    for name, estimate in (
+        ("coverage_capacity_index", sheet.statistic(index, numbers, "", POSITIVE)),
+        ("target_rate_coverage", sheet.share(_end_to_end(access, link) >= 1, known)),
+    ):
+        sheet.add(f"{direction}.{name}", estimate, "nothing was sent")
 
 
 def _relay_link(prefix: str, data: xr.Dataset, sheet: Sheet) -> None:

@@ -71,13 +71,15 @@ class StaticZone(HopZone):
         self._error_rate = scenario.relay.error_rate
         self._rng = np.random.default_rng(seeds("decoding"))
         harq = {key: value for key, value in settings.harq if key not in ("combining", "adaptive")}
+        if self.direction == "ul":
+            harq["ack_delay"] = 0
         self.mac = mac.Mac(
             subframe,
             mac.Formats.of([slot_bytes], Q([0], "dB"), slots=subframe.partition_slots),
             sector,
             flows=flows,
             scheduler=build_scheduler(scenario),
-            harq=mac.HarqRules(**harq | ({"ack_delay": 0} if self.direction == "ul" else {})),
+            harq=mac.HarqRules(**harq),
             headers=mac.Headers(
                 settings.header_bytes, settings.subheader_bytes, settings.crc_bytes
             ),

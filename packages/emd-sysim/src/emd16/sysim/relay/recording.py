@@ -56,7 +56,7 @@ class Chain:
             {
                 **{name: variable("user", rate, "bit/s") for name, rate in rates.items()},
                 **(self._resources(float(data["time_ratio"])) if zones.link else {}),
-                "achievable_rate": variable("user", self._achievable(slots, counts), "bit/s"),
+                **self._achievable(slots, counts),
                 "relay_link_throughput": variable("user", link_rate, "bit/s"),
                 "relay_link_bandwidth": variable(
                     "user", slots * zones.slot_dimensions / seconds, "Hz"
@@ -102,17 +102,16 @@ class Chain:
             "layer2_overhead": variable((), layer2),
         }
 
-    def _achievable(self, link_slots: Array, link_counts: Array) -> Array:
-        """Section 14.8.1.2's rates: a user's bits a slot, times all the slots of its zone.
-
-        Relays that schedule for themselves each count on an even share of the relay zone.
-        """
-        layer, relay, link = self.access.mac, self._scenario.relay, self._zones.link
-        sharers = max(relay.count, 1) if relay.scheduling == "distributed" else 1
+    def _achievable(self, link_slots: Array, link_counts: Array) -> dict[str, xr.Variable]:
+        """Section 14.8.1.2's rates: a user's bits a slot, times all the slots of its zone."""
+        layer, link = self.access.mac, self._zones.link
         with np.errstate(invalid="ignore"):
             access = self.access.tally.users["bytes"] / self.access.slots * layer.room[layer.sector]
-            feeder = link_counts["bytes"] / link_slots * (link.slots if link else 0) / sharers
-        return np.asarray(8 * np.fmin(access, feeder) / self._duration)
+            feeder = link_counts["bytes"] / link_slots * (link.slots if link else 0)
+        return {
+            "achievable_rate": variable("user", 8 * access / self._duration, "bit/s"),
+            "achievable_link_rate": variable("user", 8 * feeder / self._duration, "bit/s"),
+        }
 
 
 def describe(scenario: Scenario, stations: Stations) -> xr.Dataset:

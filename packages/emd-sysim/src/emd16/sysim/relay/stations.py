@@ -1,6 +1,6 @@
 """One drop's base sectors, relays and users, and who serves whom."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -148,7 +148,7 @@ class Stations:
             cochannel=self.sharing("dl").presence,
         )
         return Associated(
-            **vars(users) | {"serving": self.family[self.serving]},
+            **vars(replace(users, serving=self.family[self.serving])),
             cochannel=self.cochannel,
             geometry=geometry,
             network=self.links.cells,

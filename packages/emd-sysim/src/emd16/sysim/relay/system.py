@@ -69,7 +69,8 @@ class Relayed(Cellular):
         access, link, forwarder = self._access_zone(scenario, direction), None, None
         if len(relayed := self.stations.relayed):
             link = self._relay_zone(variants.for_relay_link(scenario), direction)
-            hops = [(access, np.arange(len(self.stations.serving))), (link, relayed)]
+            everyone = np.arange(len(self.stations.serving))
+            hops: list[tuple[HopZone, Array]] = [(access, everyone), (link, relayed)]
             hops = hops if direction == "ul" else hops[::-1]
             first, second = (Hop(zone.mac, users) for zone, users in hops)
             forwarder = Forwarder(first, second, scenario.relay.buffer_bytes)
