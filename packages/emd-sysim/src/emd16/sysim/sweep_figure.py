@@ -14,7 +14,7 @@ from emd16.sysim.settings import units
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FIRST_CHOICE = ("sector_throughput", "edge_throughput", "outage", "delay.p98")
+_FIRST_CHOICE = ("sector_throughput", "edge_throughput", "outage", "delay.p98", "rate")
 _MAX_LINES = 20
 
 
