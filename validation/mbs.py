@@ -93,7 +93,28 @@ def unicast():
         print(symbols, "symbols, Mbit/s: reported", text(cost, 1e6), "paired", text(lost, 1e6))
 
 
+def speed():
+    """CPU for a user and frame, beside the baseline's downlink."""
+    for preset in ("baseline", "mbs", "mbs-zone"):
+        scenario = sysim.load_scenario(preset, {"warmup_frames": 0, "directions": ["dl"]})
+        simulation = sysim.Simulation(scenario)
+        simulation.step()
+        start = time.process_time()
+        for _ in range(300):
+            simulation.step()
+        print(f"{preset}: {(time.process_time() - start) / 300 / 570 * 1e6:.1f} us")
+
+
+def maps():
+    """The figure of docs/link-budget.md."""
+    fields = sysim.coverage(sysim.load_scenario("baseline", {"drops": 1})).isel(drop_id=0)
+    sites = fields[["site_x", "site_y"]].rename(site_x="x", site_y="y")
+    figure = metrics.plot_coverage_map(fields["sinr"], sites=sites)
+    figure.savefig(FIGURES / "budget-sinr.png", dpi=80)
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (presets, distance, shortcuts, interpolation, unicast)}
+    every = (presets, distance, shortcuts, interpolation, unicast, speed, maps)
+    parts = {part.__name__: part for part in every}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()

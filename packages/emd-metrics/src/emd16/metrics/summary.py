@@ -50,7 +50,7 @@ _HEADLINE = {
     "mbs.spectral_efficiency": "Broadcast spectral efficiency",
     "mbs.interpolated_spectral_efficiency": "Broadcast efficiency, interpolated",
     "mbs.coverage": "Broadcast coverage",
-    "mbs.unicast_cost": "Broadcast's cost to a sector's unicast",
+    "mbs.unicast_cost": "Unicast lost in a sector, estimated",
     "handover.interruption_time": "Handover interruption time",
     "handover.interruption_time.p95": "Handover interruption time (95 %)",
     "handover.failure_rate": "Handover failure rate",

@@ -56,7 +56,7 @@ def coverage(scenario: Source) -> xr.Dataset:
     inside = np.flatnonzero(replace(layout, periods=None).contains(grid))
 
     cochannel = layout.cochannel(scenario.layout.reuse)
-    sinr = np.full((scenario.drops, len(grid)), np.nan, np.float32)
+    sinr: Array = np.full((scenario.drops, len(grid)), np.nan, np.float32)
     for drop in range(scenario.drops):
         network = build_network(scenario, drop)
         for part in np.array_split(inside, 1 + len(inside) // _POINTS_AT_ONCE):

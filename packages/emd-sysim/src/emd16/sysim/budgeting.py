@@ -27,6 +27,7 @@ Array = NDArray[Any]
 _SAMPLED_USERS = 1000
 _SAMPLED_FRAMES = range(0, 1000, 101)  # far enough apart for a pedestrian's fading to differ
 _SAMPLED_PLACES = 4000
+_DISTANCES = (1.0, 1e8)  # m; free space reaches very far
 
 
 def budget(scenario: Source) -> xr.Dataset:
@@ -59,7 +60,11 @@ def budget(scenario: Source) -> xr.Dataset:
     def path_loss(distance: Any) -> Any:
         return Q(network.propagation.model.loss(*_paths(network, distance.m_as("m"))), "dB")
 
-    table = metrics.link_budget([column.link(**surroundings) for column in columns], path_loss)
+    links = [column.link(**surroundings) for column in columns]
+    try:
+        table = metrics.link_budget(links, path_loss, distances=Q(_DISTANCES, "m"))
+    except ValueError as error:  # a scenario has no `distances`
+        raise ValueError(str(error).removesuffix(", or widen `distances`")) from None
     if phrases := network.propagation.model.extrapolations(*_paths(network, table["range"].values)):
         message = f"the ranges extrapolate the path loss, which holds for {'; '.join(phrases)}"
         warnings.warn(message, pathloss.RangeWarning, stacklevel=2)

@@ -72,9 +72,8 @@ class Broadcast:
         )
         self._outside = None
         if not zone.all():
-            self._outside = Interference(
-                radio.air.fading, *arrived.outside.shape, scenario.phy.strong_interferers, False
-            )
+            strong = scenario.phy.strong_interferers
+            self._outside = Interference(radio.air.fading, len(self._mix), len(zone), strong, False)
             self._outside.set_gains(users, arrived.outside[users])
         self._everywhere = np.ones((len(zone), scenario.phy.tones), np.float32)
         self._signal = arrived.useful[users].sum(axis=1, keepdims=True).astype(np.float32)
