@@ -5,6 +5,7 @@ from operator import attrgetter
 
 import numpy as np
 
+from emd16.phyabs.ml import equivalent_sinr
 from emd16.sysim import features
 from emd16.sysim.control import map_errors
 from emd16.sysim.deployment import build_network
@@ -27,7 +28,12 @@ def check(scenario: Scenario) -> None:
     build_network(scenario, 0)
     check_fading(scenario)
     with about("traffic"):
-        build_mix(scenario.traffic)
+        fixed = build_mix(scenario.traffic).full_buffer_users
+    if fixed >= scenario.layout.users_per_sector:
+        raise ValueError(
+            f"layout.users_per_sector: must be more than the {fixed} with a full buffer "
+            f"(traffic.full_buffer_users), got {scenario.layout.users_per_sector}"
+        )
     for table, keys, needs in _idle_settings(scenario):
         for key in changed(attrgetter(table)(scenario), *keys.split()):
             raise ValueError(f"{table}.{key}: has no effect without {needs}")
@@ -118,6 +124,10 @@ def _check_receivers(scenario: Scenario, transmissions: list[Transmission]) -> N
             'phy.receiver: "printed-mmib" covers only one codeword on both streams, not uplink '
             'pairs; set directions = ["dl"], or use "ml"'
         )
+    for each in transmissions if phy.receiver == "printed-rbir" else ():
+        with about(f"phy.receiver, with phy.{each.subframe.direction}_mcs"):
+            for mcs in each.schemes:
+                equivalent_sinr(np.ones((1, 4, 1), np.float32), mcs, phy.receiver)
     with about("phy.channel_estimation"):
         for estimator in estimators(scenario, stc=False):
             if scenario.frame.permutation != "pusc":
