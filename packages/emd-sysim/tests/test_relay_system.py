@@ -268,6 +268,7 @@ def test_relays_that_serve_nobody_leave_a_note_and_a_file_that_opens(tmp_path):
         ("relay-art", {"relay.ul.symbols": 4}, "whole slots of 3 symbols"),
         ("relay-art", {"relay.ul.symbols": 0}, "relay.ul.symbols"),
         ("relay-art", {"relay.dl.partitions": 500}, "relay.dl.partitions"),
+        ("relay-art", {"relay.efficiency": 0.1, "relay.dl.partitions": 120}, "holds 0 bytes"),
         ("relay-art", {"relay.dl.rs_share": 0.001}, "relay.dl.bs_share and rs_share"),
         ("relay-art", {"relay.distance": "5 km"}, "relays must stand in their sector"),
         ("relay-art", {"relay.access_pathloss": "rural"}, "relay.access_pathloss"),

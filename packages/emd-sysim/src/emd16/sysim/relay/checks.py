@@ -34,6 +34,18 @@ def check(scenario: Scenario) -> None:
         if zones.link and not scenario.relay.is_static:
             with about(f"relay.{direction}.partitions"):
                 Transmission(variants.for_relay_link(scenario), direction, zones.link)
+        if zones.link and scenario.relay.efficiency:
+            slot_bytes = scenario.relay.efficiency * zones.slot_dimensions / 8
+            _check_burst(scenario, direction, int(slot_bytes * zones.link.partition_slots))
+
+
+def _check_burst(scenario: Scenario, direction: str, size: int) -> None:
+    mac, packets = scenario.mac, scenario.traffic.mix != "full-buffer"
+    if size <= (headers := packets * (mac.header_bytes + mac.subheader_bytes + mac.crc_bytes)):
+        raise ValueError(
+            f"relay.efficiency: the relay zone's longest burst holds {size} bytes, and needs more "
+            f"than {headers}; raise it, or lower relay.{direction}.partitions"
+        )
 
 
 def _unsupported(scenario: Scenario) -> Iterator[str]:
