@@ -68,6 +68,7 @@ def _section(
             raise ValueError(f"the scenario key {key} has no docstring")
         default = "required" if field.is_required() else _toml(defaults.get(name, field.default))
         allowed = _OWN_VALIDATORS.get(key) or _allowed(field.annotation, field.metadata)
+        allowed = re.sub(r"at least (.+?) and at most", r"\1 to", allowed)
         yield f"| `{name}` | {default} | {allowed} | {_line(field.description)} |"
         for item in _ITEM_TABLES.get(key) or _tables_within(field.annotation):
             if key in ("channel.mix", "channel.mix.profile", "traffic.mix"):  # others repeat these
@@ -138,7 +139,7 @@ def _module(module: ModuleType, depth: str, shown: set[int]) -> Iterator[str]:
         shown.add(id(member))
         if inspect.isclass(member):
             yield f".. autoclass:: {name}"
-            yield "" if issubclass(member, BaseModel) else "   :members:\n   :undoc-members:\n"
+            yield "" if issubclass(member, BaseModel) else "   :members:\n"
         elif callable(member):
             yield f".. autofunction:: {name}\n"
         else:

@@ -171,7 +171,7 @@ class LinkFading:
         return h.reshape(-1, *self._shape), rows
 
     def power(self, frame: int, links: Ints) -> tuple[Floats, Ints]:
-        """`p[row, tone]` and `rows`: the mean over antenna pairs of that channel's |H|^2."""
+        """`p[row, tone]` and `rows`: the mean over antenna pairs of that channel's `|H|^2`."""
         if self._power_table is not None:
             return self._power_table(), _kernels.ring_rows(self._readers, frame, links)
         power, rows = self._powers.take(len(links)), np.empty(len(links), np.int32)

@@ -44,7 +44,8 @@ def evaluate(
     quick
         TDD only, with short drops.
 
-    The other options are those of `run`.
+    workers, resume, cluster, progress
+        As for `run`.
 
     Returns
     -------
