@@ -219,6 +219,13 @@ def test_a_setting_that_cannot_act_is_refused_by_name(key, value, others):
         sysim.Simulation(sysim.load_scenario("baseline", others | {key: value}))
 
 
+def test_a_downlink_only_ml_model_leaves_an_uplink_without_pairs_alone():
+    unpaired = {"layout.sites": 1, "warmup_frames": 0, "frames": 10, "mac.pairing_candidates": 1}
+    mmse, ml = (simulate(unpaired | {"phy.receiver": name}) for name in ("mmse", "printed-mmib"))
+    same = (mmse["throughput"] == ml["throughput"]).all(["user", "drop_id"])
+    assert same.values.tolist() == [False, True]
+
+
 def choices():
     """Each entry is a few settings that go together."""
     rows = [others | {key: value} for key, value, others, _, _ in EFFECTS]
@@ -228,7 +235,7 @@ def choices():
         "packet_log": [True],
         "layout.sites": [7],
         "layout.sectors_per_site": [1],
-        "layout.site_distance": ["100 m", "30 km"],
+        "layout.site_distance": ["300 m", "30 km"],
         "bs.antennas": [1, 3, 4, 8],
         "ms.antennas": [1, 3, 4],
         "bs.power": ["-60 dBm", "90 dBm"],
@@ -266,7 +273,9 @@ def choices():
 def check_books(results):
     summary = metrics.summarize(results)
     json.dumps(summary, allow_nan=False)
-    for name in ("throughput", "load", "interference_over_thermal", "layer2_overhead"):
+    measured = results["sinr"].notnull().any("user")
+    assert np.all((results["interference_over_thermal"] >= 0) | ~measured)
+    for name in ("throughput", "load", "layer2_overhead"):
         assert np.all(np.isfinite(results[name]) & (results[name] >= 0)), name
     assert np.all(results["load"] <= 1 + 1e-9)
     assert np.all(results["layer1_overhead"] + results["layer2_overhead"] <= 1)

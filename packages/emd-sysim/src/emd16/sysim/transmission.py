@@ -164,7 +164,7 @@ class Transmission:
         sinr = self.receiver.linear(signals, noise)
         if self.receiver.ml_model:
             shared = self._detected[formats] & signals.power.all(axis=1)
-            for curve, mcs in enumerate(self._mapper.schemes):
+            for curve, mcs in enumerate(self._mapper.schemes if shared.any() else ()):
                 own = np.flatnonzero(shared & (self._curve_of_format[formats] == curve))
                 sinr[own, stepping.FIRST :] = self.receiver.maximum_likelihood(
                     signals.subset(own), noise.take(own, 0, mode="clip"), mcs, not self._uplink
