@@ -34,7 +34,7 @@ def cell(entry, factor):
     if entry is None:
         return ""
     low, high = entry["ci95"]
-    return f"{entry['value'] * factor:.3g} ± {(high - low) / 2 * factor:.2g}"
+    return f"{entry['value'] * factor:.3g} ± {round((high - low) / 2 * factor, 6):.2g}"
 
 
 def main():
