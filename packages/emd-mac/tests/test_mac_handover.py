@@ -103,6 +103,7 @@ def test_a_handover_that_times_out_fails_and_ends_in_a_full_entry(lost):
     events = mac.simulate_handovers(crossing(frames=500), errors=errors)
     assert events["handover_failed"].values.tolist() == [True]
     assert np.isnan(events["handover_interruption_time"].item())
+    assert np.isnan(events["handover_preparation_time"].item()) == lost.startswith("MOB")
     assert heard[-2:] == [("REG-RSP", 1), ("confirmation", 1)]
 
 

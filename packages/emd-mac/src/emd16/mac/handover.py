@@ -200,6 +200,7 @@ class Handovers(Entries):
         try:
             yield from self._prepare(Dialogue(self, user, source))
             left = self.frame
+            outcome["preparation_time"] = (left - decided) * self.frame_duration
             dialogue = Dialogue(self, user, target)
             self._leave(user, target)
             yield self._retune
@@ -219,7 +220,6 @@ class Handovers(Entries):
             outcome |= {
                 "failed": False,
                 "ping_pong": target == previous and decided - arrived <= self._ping_pong,
-                "preparation_time": (left - decided) * self.frame_duration,
                 "radio_latency": (synchronised - left) * self.frame_duration,
                 "entry_time": (self.frame - synchronised) * self.frame_duration,
                 "interruption_time": (self.frame - left) * self.frame_duration,
@@ -275,7 +275,7 @@ def simulate_handovers(
     Returns
     -------
     Dataset
-        The handovers that ended, along `handover_event`. The delays of a failed one are NaN.
+        The handovers that ended, along `handover_event`. A failed one's later delays are NaN.
     """
     if isinstance(received, xr.DataArray):
         data, units = (
