@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Generator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 from emd16 import metrics
@@ -92,6 +92,8 @@ class _Stage:
     settings: dict[str, int]
     crossing: Crossing
     splits: int
+    gain: float = 1.01
+    """What another split must promise, as a ratio, to be worth these drops."""
 
 
 class _Found(NamedTuple):
@@ -128,7 +130,7 @@ class Search:
         coarse, rough, fine = self._stages()
         start = dict.fromkeys(scenario.directions, scenario.layout.users_per_sector)
         first = yield from self._cross(coarse, Split.of(scenario), start)
-        split = splits.better(first.loads, first.split, self._others) or first.split
+        split = splits.better(first.loads, first.split, self._others, coarse.gain) or first.split
         found = yield from self._balance(rough, split, first)
         # Against a coverage limit that no split lifts, the scenario's own is as good as any.
         found = found if min(found.loads.values()) else first
@@ -149,7 +151,7 @@ class Search:
         return (
             _Stage(short, Crossing(limit, 1.5, 1.5, False, least, _MOST_USERS), 1),
             _Stage(short, Crossing(limit, 1.15, 1.16, False, least, _MOST_USERS), 3),
-            _Stage(long, Crossing(LIMIT, 1.06, 1.07, True, least, _MOST_USERS), 2),
+            _Stage(long, Crossing(LIMIT, 1.06, 1.07, True, least, _MOST_USERS), 2, gain=1.05),
         )
 
     def _balance(self, stage: _Stage, start: Split, guess: _Found) -> Rounds[_Found]:
@@ -158,7 +160,7 @@ class Search:
         tried = [(yield from self._cross(stage, start, expected))]
         while len(tried) < stage.splits:
             last = tried[-1]
-            split = splits.better(last.loads, last.split, self._others)
+            split = splits.better(last.loads, last.split, self._others, stage.gain)
             if split is None or split.slots in [each.split.slots for each in tried]:
                 break
             if stage.crossing.sure and not min(last.loads.values()):

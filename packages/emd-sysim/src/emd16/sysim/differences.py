@@ -1,5 +1,6 @@
 """How one scenario differs from another, by dotted key."""
 
+import functools
 import json
 from collections.abc import Iterator
 from operator import attrgetter
@@ -23,7 +24,13 @@ def changed_keys(scenario: Scenario, base: Scenario) -> list[str]:
 
 def changes(scenario: Scenario) -> dict[str, Any]:
     """The overrides that turn the baseline into this scenario."""
-    return {key: attrgetter(key)(scenario) for key in changed_keys(scenario, Scenario())}
+    keys = (key for key, text in settings(scenario).items() if text != _baseline()[key])
+    return {key: attrgetter(key)(scenario) for key in keys}
+
+
+@functools.cache
+def _baseline() -> dict[str, str]:
+    return settings(Scenario())
 
 
 def _texts(section: BaseModel, dump: dict[str, Any], prefix: str) -> Iterator[tuple[str, str]]:

@@ -9,8 +9,6 @@ from emd16.sysim.loading import load_scenario
 from emd16.sysim.settings.scenario import Scenario
 from emd16.sysim.transmission import build_subframe
 
-_WORTHWHILE_GAIN = 1.05
-
 
 class Split(NamedTuple):
     """A scenario at one split, with the data slots of each direction."""
@@ -59,8 +57,8 @@ def scaled(loads: Mapping[str, float], at: Split, to: Split) -> dict[str, float]
     return {each: load * to.slots[each] / at.slots[each] for each, load in loads.items()}
 
 
-def better(loads: Mapping[str, float], at: Split, among: list[Split]) -> Split | None:
-    """The split that promises the most two-way calls, if that is worth a try."""
+def better(loads: Mapping[str, float], at: Split, among: list[Split], gain: float) -> Split | None:
+    """The split that promises the most two-way calls, if that is `gain` times as many."""
     # A direction that carries nobody may do so with more time, so it counts as the weaker one.
     loads = {each: load or max(loads.values()) / 2 for each, load in loads.items()}
 
@@ -68,7 +66,7 @@ def better(loads: Mapping[str, float], at: Split, among: list[Split]) -> Split |
         return min(scaled(loads, at, split).values())
 
     for split in sorted(among, key=promise, reverse=True):
-        if promise(split) <= _WORTHWHILE_GAIN * promise(at):
+        if promise(split) <= gain * promise(at):
             break
         with contextlib.suppress(ValueError):  # such as maps that do not fit the downlink
             simulation.check(split.scenario)

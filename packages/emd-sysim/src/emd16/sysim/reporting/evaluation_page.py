@@ -59,7 +59,7 @@ def evaluation_page(evaluation: dict[str, Any], folder: Path) -> dict[str, Any]:
         f"Methodology (802.16m-08/004r4), in {' and '.join(map(str.upper, duplexes))}",
         "cautions": [_QUICK] * evaluation["quick"] + evaluation["cautions"],
         "sections": [
-            Section("Results", tables=tables, notes=_DEFINITIONS),
+            Section("Results", tables=tables, notes=[*_voip_notes(evaluation), *_DEFINITIONS]),
             *(section for of_duplex in figures for section in of_duplex),
             *sections.assumptions(systems, lead),
             Section("Studies", tables=[_studies(evaluation, duplex) for duplex in duplexes]),
@@ -75,7 +75,7 @@ def _results(
     """One duplex mode's figures, the main ones and the rest, and the notes on its runs."""
     main: dict[str, Any] = {}
     more: dict[str, Any] = {}
-    full_buffer, voip_notes, notes = {}, [], []
+    full_buffer, notes = {}, []
     for study in STUDIES:
         for system, label in _SYSTEMS.items():
             name, title = run_name(duplex, study.name, system), f"{study.title}, {system}"
@@ -84,7 +84,6 @@ def _results(
             if study is VOIP:
                 found = evaluation["capacity"][name]
                 main[f"{title}: outage against load"] = metrics.plot_outage(found["outage"])
-                voip_notes.append(f"{title}: {' '.join(found['notes'])}")
                 continue
             results = open_results(folder / "runs" / name)
             notes += [f"{title}, {duplex.upper()}: {note}" for note in metrics.notes(results)]
@@ -101,9 +100,18 @@ def _results(
             "Full buffers: coverage against capacity": metrics.plot_coverage_capacity(full_buffer),
         }
     return [
-        Section(f"Figures, {duplex.upper()}", notes=voip_notes, figures=main),
+        Section(f"Figures, {duplex.upper()}", figures=main),
         Section(f"Each study's figures, {duplex.upper()}", figures=more, folded=True),
     ], notes
+
+
+def _voip_notes(evaluation: dict[str, Any]) -> list[str]:
+    return [
+        f"VoIP in {duplex.upper()}, {system}: {' '.join(found['notes'])}"
+        for duplex in evaluation["rows"]
+        for system in _SYSTEMS
+        if (found := evaluation["capacity"].get(run_name(duplex, VOIP.name, system)))
+    ]
 
 
 def _studies(evaluation: dict[str, Any], duplex: str) -> Table:

@@ -76,7 +76,7 @@ def result_figures(results: xr.Dataset, label: str, *left_out: str) -> dict[str,
     }
 
 
-def trial_table(trials: list[dict[str, Any]], name: str = "table-trials") -> Table:
+def trial_table(trials: list[dict[str, Any]]) -> Table:
     """Every run of a capacity search."""
     outages = [key for key in trials[0] if key.endswith(".outage")]
     rows = [
@@ -90,7 +90,7 @@ def trial_table(trials: list[dict[str, Any]], name: str = "table-trials") -> Tab
     ]
     titles = (f"{key[:2].upper()} outage (%)" for key in outages)
     header = ("Symbols, DL:UL", "Drops x frames", "Users in a sector", *titles)
-    return Table(name, "The trials, in order", header, rows)
+    return Table("table-trials", "The trials, in order", header, rows)
 
 
 def _scenario(text: str) -> Scenario:
