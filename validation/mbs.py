@@ -8,7 +8,6 @@ import time
 from pathlib import Path
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from emd16 import metrics, sysim
 
@@ -40,35 +39,31 @@ def presets():
 
 def distance():
     """Efficiency against the distance between sites."""
-    figure, kilometres = Figure(figsize=(6, 3.6), layout="constrained"), (0.5, 1, 1.5, 2, 3)
-    axes = figure.add_subplot(xlabel="Site distance (km)", ylabel="Spectral efficiency (bit/s/Hz)")
     for preset in ("mbs", "mbs-zone"):
-        found = []
-        for km in kilometres:
+        for km in (0.5, 1, 1.5, 2, 3):
             summary = metrics.summarize(run(preset, SHORT | {"layout.site_distance": f"{km} km"}))
-            print(preset, km, "km:", text(summary[EFFICIENCY]), text(summary[INTERPOLATED]))
-            found.append([summary[name]["value"] for name in (EFFICIENCY, INTERPOLATED)])
-        fastest, interpolated = np.transpose(found)
-        (line,) = axes.plot(kilometres, interpolated, label=f"{preset}, interpolated")
-        axes.plot(kilometres, fastest, "o", color=line.get_color(), label=f"{preset}, table")
-    axes.legend(frameon=False)
-    axes.set_ylim(0)
-    figure.savefig(FIGURES / "mbs-distance.png", dpi=80)
+            print(preset, km, "km:", text(summary[EFFICIENCY]))
 
 
 def shortcuts():
-    """Each against the longer way, on the same users."""
-    base = {"drops": 3, "frames": 200, "warmup_frames": 0, "layout.users_per_sector": 4}
-    usual = run("mbs", base)
+    """Each against the longer way, on the same users: the mean over them of the highest rate."""
+
+    def mean_rates(settings):
+        results = run(
+            "mbs", {"drops": 4, "warmup_frames": 0, "layout.users_per_sector": 2} | settings
+        )
+        covered = results["mbs_error_rate"] <= 0.01
+        return (covered * results["mbs_rate"]).max("mbs_format").values.ravel()
+
+    usual = mean_rates({"frames": 400})
     for change in (
         {"phy.strong_interferers": 56},
         {"channel.generator": "exact"},
         {"phy.tones": 192},
+        {"frames": 1600},
     ):
-        ratio = metrics.compare(usual, run("mbs", base | change))[INTERPOLATED]["ratio"]
-        print(change, "over the preset's:", text(ratio))
-    pair = (run("mbs", base | {"frames": frames}) for frames in (1000, 4000))
-    print("4000 frames over 1000:", text(metrics.compare(*pair)[INTERPOLATED]["ratio"]))
+        gain = 100 * (mean_rates({"frames": 400} | change) - usual) / usual.mean()
+        print(change, f"{gain.mean():+.1f} % +- {1.96 * gain.std() / np.sqrt(len(gain)):.1f} %")
 
 
 def interpolation():

@@ -55,6 +55,15 @@ def test_the_highest_rate_and_its_cost_follow_their_definitions():
     assert len(metrics.plot_results(data)["mbs"].axes) == 2
 
 
+def test_interpolation_keeps_to_formats_with_the_same_streams():
+    data = drops(0, 2, 18, 100, 80, 0).assign_coords(mbs_streams=("mbs_format", [1, 2, 1, 2]))
+    # From 99 % at 2 Mbit/s to 40 % at 8, whose normal quantile is -0.2533.
+    expected = 2e6 + 6e6 * (2.3263 - 1.6449) / (2.3263 + 0.2533)
+    assert metrics.summarize(data)["mbs.interpolated_rate"]["value"] == pytest.approx(
+        expected, 1e-4
+    )
+
+
 def test_an_entry_in_doubt_widens_the_interval_and_is_not_compared_as_certain():
     doubtful, sure = drops(0, 0, 10, 110, 80, 0), drops(0, 2, 18, 100, 80, 0)
     assert metrics.summarize(doubtful)["mbs.rate"]["ci95"] == [2e6, 4e6]

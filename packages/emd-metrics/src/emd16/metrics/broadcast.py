@@ -46,6 +46,9 @@ class _Coverage:
             raise ValueError("mbs_error_rate must be from 0 to 1, and NaN only outside the zone")
         self._covered = (errors <= self.error_target) & self._counted[..., None]
         self._sheet = sheet
+        self._streams = (
+            read(results, "mbs_streams") if has(results, "mbs_streams") else 0 * self.rates
+        )
         self.shares = [
             sheet.share(self._covered[..., each], self._counted) for each in range(len(self.rates))
         ]
@@ -67,28 +70,36 @@ class _Coverage:
         return _Step(rate, "bit/s", replicates, POSITIVE, ends=ends)
 
     def interpolated_rate(self) -> Estimate:
-        """Where coverage crosses the target, on a probit scale, between neighbouring formats."""
-        from scipy.special import ndtri
+        """The highest crossing of the target among formats with the same number of streams."""
 
-        def crossing(covered: Floats, users: float) -> float:
-            below = self.fastest(covered / users)
-            faster = self.rates > below
-            if not (below and faster.any()):
-                return below
-            beyond = covered[faster].max()
-            above = self.rates[faster & (covered == beyond)].min()
-            counts = np.clip([covered[self.rates == below].max(), beyond], 0.5, users - 0.5)
-            start, end = ndtri(counts / users)
-            part = (start - ndtri(self.target)) / (start - end) if start > end else 0
-            return float(below + np.clip(part, 0, 1) * (above - below))
+        def highest(covered: Floats, users: float) -> float:
+            alike = (self._streams == count for count in np.unique(self._streams))
+            return max(
+                _crossing(self.rates[own], covered[own], users, self.target) for own in alike
+            )
 
         totals = self._sheet.totals(self._covered), self._sheet.totals(self._counted)
         bounds = (0.0, float(self.rates.max()))
-        return self._sheet.of_totals(crossing, *totals, unit="bit/s", bounds=bounds)
+        return self._sheet.of_totals(highest, *totals, unit="bit/s", bounds=bounds)
 
     def best_of(self, rate: float) -> int:
         """Of the formats with this rate, the one that covers most."""
         return int(np.where(self.rates == rate, self.values, -1).argmax())
+
+
+def _crossing(rates: Floats, covered: Floats, users: float, target: float) -> float:
+    """Where coverage falls to `target`, on a probit scale, between neighbouring formats."""
+    from scipy.special import ndtri
+
+    below = float(rates[covered / users >= target].max(initial=0))
+    faster = rates > below
+    if not (below and faster.any()):
+        return below
+    beyond = covered[faster].max()
+    above = rates[faster & (covered == beyond)].min()
+    start, end = ndtri(np.clip([covered[rates == below].max(), beyond], 0.5, users - 0.5) / users)
+    part = (start - ndtri(target)) / (start - end) if start > end else 0
+    return float(below + np.clip(part, 0, 1) * (above - below))
 
 
 def contribute(results: xr.Dataset, sheet: Sheet) -> None:

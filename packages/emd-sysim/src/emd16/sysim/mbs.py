@@ -130,6 +130,7 @@ class Broadcast:
             {
                 "mbs_format": variable("mbs_format", names),
                 "mbs_rate": variable("mbs_format", rates, "bit/s"),
+                "mbs_streams": variable("mbs_format", [each.streams for each in self._formats]),
                 "mbs_time_ratio": variable((), subframe.broadcast_symbols / frame.symbols),
                 "mbs_slot_share": variable((), taken / (taken + self._unicast.slots)),
                 "mbs_error_target": variable((), settings.error_target),
