@@ -1,5 +1,6 @@
 """Quantities as people write them, to a number in a given unit and back to text."""
 
+import functools
 import math
 import re
 from numbers import Real
@@ -140,6 +141,7 @@ def _split_text(value: str, unit: str) -> tuple[float, str]:
     return float(match[1]), _SPELLINGS.get(match[2].lower(), match[2])
 
 
+@functools.lru_cache(maxsize=4096)  # writing one scenario takes hundreds, of 0.2 ms each
 def _convert(number: float, given: str, unit: str) -> float:
     if given == unit:
         return number
