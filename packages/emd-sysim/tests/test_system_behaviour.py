@@ -248,3 +248,42 @@ def test_the_overheads_of_the_baseline_are_those_of_its_frame():
     summary = metrics.summarize(results.expand_dims("drop_id"))
     efficiency = results["throughput"].sel(direction="dl").sum() / 3 / (10e6 * 29 / 47)
     assert summary["dl.spectral_efficiency"]["value"] == pytest.approx(efficiency.item())
+
+
+def test_an_aware_uplink_sees_interference_on_tones_between_its_tiles():
+    # 840 tones are four to a tile. Were three of them taken as clean, rates would be overrated.
+    aware = {"phy.interference": "aware", "directions": ["ul"], "mac.outer_loop_step": "0 dB"}
+    quiet = {"channel.mix": [{"profile": "flat", "speed": "0.5 km/h"}], "layout.sites": 7}
+    dense = {"layout.site_distance": "300 m", "layout.users_per_sector": 2}
+
+    def predicted(tones):
+        settings = scenario(aware, quiet, dense, {"phy.tones": tones, "phy.sounded_tones": tones})
+        simulation = sysim.Simulation(settings)
+        for _ in range(8):
+            simulation.step()
+        return simulation.observe()["ul"].rate.mean()
+
+    assert predicted(840) <= 1.1 * predicted(210)
+
+
+def test_results_say_how_many_sectors_a_site_has():
+    omni = simulate(scenario(ONE_CELL, frames=2, warmup=0))
+    assert (
+        omni["sectors_per_site"],
+        simulate(scenario(frames=2, warmup=0))["sectors_per_site"],
+    ) == (1, 3)
+
+
+def test_curves_from_a_file_are_found_beside_the_scenario_and_guard_a_resumed_run(tmp_path):
+    def write_curves(threshold):
+        rows = [f"qpsk-1/2,{threshold + k},{10.0**-k / 2}" for k in range(5)]
+        (tmp_path / "own.csv").write_text("\n".join(["mcs,snr_db,bler", *rows]))
+
+    lines = ["drops = 1", "frames = 5", "warmup_frames = 0", 'directions = ["dl"]']
+    lines += ["layout.sites = 1", 'phy.curves = "own.csv"', 'phy.dl_mcs = ["qpsk-1/2"]']
+    (tmp_path / "own.toml").write_text("\n".join(lines))
+    write_curves(70)  # past the EVM's 30 dB, so nothing gets through
+    assert not sysim.run(tmp_path / "own.toml", out=tmp_path / "out")["throughput"].any()
+    write_curves(1)
+    with pytest.raises(ValueError, match=r"phy\.curves is content"):
+        sysim.run(tmp_path / "own.toml", out=tmp_path / "out", resume=True)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from emd16 import channel
 from emd16.sysim import plugins, routes, streams
-from emd16.sysim.settings.defaults import changed
+from emd16.sysim.settings.defaults import about, changed
 
 if TYPE_CHECKING:
     from emd16.sysim.settings.scenario import Scenario
@@ -43,12 +43,13 @@ def deploy(scenario: Scenario, drop: int) -> Deployment:
     if drop == 0:
         network.warn_outside_range()
     layout = scenario.layout
-    users = channel.drop_users(
-        network,
-        layout.users_per_sector,
-        margin=layout.selection_margin,
-        seed=streams.stream(scenario.seed, drop, "users"),
-    )
+    with about("layout.site_distance, layout.min_distance and channel.shadowing"):
+        users = channel.drop_users(
+            network,
+            layout.users_per_sector,
+            margin=layout.selection_margin,
+            seed=streams.stream(scenario.seed, drop, "users"),
+        )
     if scenario.handover.moving == "one":
         users = routes.start_on_route(scenario, drop, network, users)
     cochannel = network.layout.cochannel(layout.reuse)

@@ -135,5 +135,6 @@ def _placement(scenario: Scenario, drop: int, deployment: Deployment) -> xr.Data
             "x": variable("user", deployment.position[:, 0], "m"),
             "y": variable("user", deployment.position[:, 1], "m"),
             "speed": variable("user", user_speeds(scenario, drop, len(deployment.serving)), "m/s"),
-        }
+        },
+        {"sectors_per_site": variable((), deployment.network.layout.sectors_per_site)},
     )

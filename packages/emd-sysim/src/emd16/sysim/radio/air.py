@@ -145,8 +145,13 @@ class Radio(ABC):
         layers = share.shape[1] // tones
         share = share.reshape(len(share), layers, tones, 1, 1)
         by_tone = self._covariance[receiver].reshape(len(users), layers, tones, antennas, antennas)
-        covariance: Array = (by_tone * share).sum(axis=1) / np.maximum(share.sum(axis=1), 1e-12)
-        white = (noise - interference).repeat(tones // noise.shape[1], axis=1)
+        heard = share.sum(axis=1)
+        covariance: Array = (by_tone * share).sum(axis=1) / np.maximum(heard, 1e-12)
+        # With more tones than tiles, some have no covariance of their own, and take the mean.
+        white, mean = (
+            each.repeat(tones // noise.shape[1], axis=1) for each in (noise, interference)
+        )
+        white = white - mean * (heard[..., 0, 0] > 0)
         covariance += white[..., None, None] * np.eye(antennas, dtype=np.float32)
         return covariance
 

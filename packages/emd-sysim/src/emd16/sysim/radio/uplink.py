@@ -18,10 +18,16 @@ class Uplink(Radio):
     def __init__(
         self, scenario: Scenario, air: Air, transmission: Transmission, power: mac.PowerControl
     ) -> None:
-        super().__init__(scenario, air, transmission)
         self.power = power
         self._soundings: Array | None = None
+        super().__init__(scenario, air, transmission)
         self._report_rows = np.arange(len(self.serving), dtype=np.int32)
+
+    def set_links(self, users: Array, gain: Array, serving: Array) -> None:
+        if self._soundings is not None:  # a new sector has not heard the old soundings
+            by_user = self._soundings.reshape(-1, len(self.serving), *self._soundings.shape[1:])
+            by_user[:, users[self.serving[users] != serving]] = 0
+        super().set_links(users, gain, serving)
 
     def transmit(self, frame: int, bursts: Array, heard: Array, measured: Array) -> Array:
         self._users, places = bursts["user"].astype(np.intp), self.places.locate(bursts)

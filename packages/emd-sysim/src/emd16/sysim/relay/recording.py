@@ -124,7 +124,6 @@ def describe(scenario: Scenario, stations: Stations) -> xr.Dataset:
     data = xr.Dataset(
         {"serving_relay": variable("user", serving), "access_zone": variable("user", zone)},
         {
-            "sectors_per_site": variable((), links.cells.layout.sectors_per_site),
             "target_rate": variable((), relay.target_rate.m_as("bit/s"), "bit/s"),
             "target_coverage": variable((), relay.target_coverage),
         },

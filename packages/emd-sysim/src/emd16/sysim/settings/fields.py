@@ -181,3 +181,18 @@ def _existing_file(value: Any) -> Path:
 # Use as `File | None`. A relative path starts at the folder of the scenario file that gives it,
 # and a run is resumed only if the file's content is unchanged.
 File = Annotated[Path, PlainValidator(_existing_file), PlainSerializer(str, when_used="json")]
+
+
+def name_or_file(names: tuple[str, ...]) -> PlainValidator:
+    """Accept one of the built-in `names`, or a path, which is then held as a `File` is."""
+
+    def parse(value: Any) -> str | Path:
+        if isinstance(value, str) and value.strip().lower() in names:
+            return value.strip().lower()
+        try:
+            return _existing_file(value)
+        except ValueError as error:
+            hint = suggestion(str(value), names)
+            raise ValueError(f"{error}{hint}; allowed: {', '.join(names)}, or a file") from None
+
+    return PlainValidator(parse)

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainSerializer, PlainValidator
 
-from emd16.sysim.settings.fields import ANY_CASE, AS_TEXT, Section, quantity
+from emd16.sysim.settings.fields import ANY_CASE, AS_TEXT, Section, name_or_file, quantity
 
 McsTable = Annotated[tuple[Annotated[str, ANY_CASE], ...], Field(min_length=1, max_length=32)]
 Mode = Literal["single", "matrix-a", "matrix-b", "cdd", "beamforming", "codebook-1", "codebook-2"]
@@ -31,7 +31,9 @@ class PhySettings(Section):
 
     mapping: Annotated[Literal["rbir", "mmib", "eesm"], ANY_CASE] = "rbir"
     """Effective SINR mapping."""
-    curves: str = "ctc"
+    curves: Annotated[
+        Any, name_or_file(("ctc", "table-29")), PlainSerializer(str, when_used="json")
+    ] = "ctc"
     """AWGN reference curves: "ctc" (from the bit-level link), "table-29", or a CSV file."""
     dl_mcs: McsTable = _DOWNLINK_MCS
     """The downlink's modulation and coding schemes."""
