@@ -183,15 +183,11 @@ class Messenger:
         if direction == "ul":  # a mobile spends its power on its message first
             data = data[self._controls["ul"].heard & ~np.isin(data["user"], own["user"])]
         bursts = np.concatenate([own, data], dtype=BURST)
-        bursts["partner"] = -1
+        bursts["partner"], bursts["format"] = -1, 0
         if direction == "dl":  # so that no channel is worked out for the data's users
             bursts["user"][len(own) :] = own["user"][0]
         places = radio.transmit(frame, bursts, np.ones(len(bursts), np.bool_), _NOBODY)
-        wanted = len(own) if direction == "dl" else len(bursts)
-        sinr, places = (
-            radio.receive(bursts[:wanted], places[:wanted])[: len(own)],
-            places[: len(own)],
-        )
+        sinr, places = radio.receive(bursts, places)[: len(own)], places[: len(own)]
         samples, code = radio.places.samples, own["size"] == 0
         received = self._decode(direction, own, sinr, samples, places, ~code)
         if code.any():
