@@ -62,7 +62,7 @@ def test_any_text_is_inert_in_csv_and_latex(text):
     [
         (Number(0.012345, 0.01, 0.02), "0.0123 (0.0100 to 0.0200)", False),
         (Number(1234.5, 1234.5, 1234.5), "1234", False),
-        (Number(0.0, 0.0, 0.1), "0.000 (0.000 to 0.100)", False),
+        (Number(0.0, 0.0, 0.1), "0.0000 (0.0000 to 0.1000)", False),
         (Number(5.0), "5.00 (no interval)", False),
         (Number(5.0, 2.0, None, signed=True), "+5.00 (at least +2.00)", True),
         (Number(-5.0, -9.0, 1.0, signed=True), "-5.00 (-9.00 to +1.00)", False),

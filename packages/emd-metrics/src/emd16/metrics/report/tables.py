@@ -76,11 +76,10 @@ class Number:
         return self.text + f" ({self.interval})" * bool(self.interval)
 
     def _format(self, number: float) -> str:
-        size = abs(self.value or self.high or self.low or 0)
+        spread = 0 if self.low is None or self.high is None else (self.high - self.low) / 2
+        size = max(abs(self.value), spread)
         places = min(max(2 - math.floor(math.log10(size)), 0), 6) if size else 0
-        if isinstance(self.value, int) and self.low == self.high:
-            places = 0
-        return f"{number:{'+' * self.signed}.{places}f}"
+        return f"{number:{'+' * (self.signed and number != 0)}.{places}f}"
 
 
 Cell = str | Number

@@ -35,12 +35,13 @@ def assumptions(texts: Mapping[str, str], *lead: str) -> list[Section]:
         systems = {label: _scenario(text) for label, text in texts.items()}
         tables = assumption_tables(systems)
         named = [text for scenario in systems.values() for text in stand_ins(scenario)]
-        curves = {}
+        users: dict[tuple[str, tuple[str, ...]], list[str]] = {}
         for label, scenario in systems.items():
-            curves.setdefault((scenario.phy.curves, _schemes(scenario)), (label, scenario))
+            schemes = tuple(dict.fromkeys(scenario.phy.dl_mcs + scenario.phy.ul_mcs))
+            users.setdefault((scenario.phy.curves, schemes), []).append(label)
+        caption = f"each MCS in AWGN, for blocks of {_BLOCK_BYTES} bytes"
         figures = {
-            f"{label}: each MCS in AWGN, for blocks of {_BLOCK_BYTES} bytes": _link_curves(scenario)
-            for label, scenario in curves.values()
+            f"{', '.join(labels)}: {caption}": _link_curves(*link) for link, labels in users.items()
         }
     except ValueError as error:  # such as a trace file that has moved since
         return [Section("Assumptions", [f"The tables cannot be made from the scenario: {error}"])]
@@ -100,12 +101,8 @@ def _scenario(text: str) -> Scenario:
         raise ValueError("; ".join(problems.describe(error, Scenario))) from None
 
 
-def _schemes(scenario: Scenario) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(scenario.phy.dl_mcs + scenario.phy.ul_mcs))
-
-
-def _link_curves(scenario: Scenario) -> "Figure":
-    names, curves = _schemes(scenario), phyabs.load_curves(scenario.phy.curves)
+def _link_curves(source: str, names: tuple[str, ...]) -> "Figure":
+    curves = phyabs.load_curves(source)
     snr = Q(_SNR_DB, "dB")
     rates = [phyabs.bler(snr, mcs=name, block_bytes=_BLOCK_BYTES, curves=curves) for name in names]
     coords = {"mcs": list(names), "snr": ("snr", _SNR_DB, {"units": "dB"})}

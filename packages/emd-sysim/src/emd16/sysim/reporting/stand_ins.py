@@ -1,5 +1,6 @@
 """What stands in for parts of the 802.16 standards, whose text was not at hand."""
 
+from emd16 import mac
 from emd16.phyabs.schemes import SYMBOLS_PER_SLOT, TABLE_1, parse_mcs
 from emd16.sysim.loading import load_scenario
 from emd16.sysim.settings.scenario import Scenario
@@ -15,8 +16,12 @@ def stand_ins(scenario: Scenario) -> list[str]:
     """A sentence or two for each that the scenario's results rest on."""
     phy, frame, harq, usual = scenario.phy, scenario.frame, scenario.mac.harq, Scenario()
     own = {parse_mcs(name) for name in phy.dl_mcs + phy.ul_mcs} - set(TABLE_1)
-    slots = [build_subframe(scenario, direction).slot for direction in ("dl", "ul")]
-    other_slots = any(slot.data_symbols != SYMBOLS_PER_SLOT for slot in slots)
+    subframes = _subframes(scenario)
+    other_slots = any(each.slot.data_symbols != SYMBOLS_PER_SLOT for each in subframes)
+    like_reference = all(
+        (ours.slot, ours.subchannels) == (theirs.slot, theirs.subchannels)
+        for ours, theirs in zip(subframes, _subframes(usual), strict=True)
+    )
     preset = load_scenario("ieee80216m").frame
     like_preset = all(
         getattr(frame, each).model_copy(update={"symbols": None}) == getattr(preset, each)
@@ -39,7 +44,7 @@ def stand_ins(scenario: Scenario) -> list[str]:
             mcs.repetition > 1 for mcs in own
         ),
         "Permutation: tiles spread by a pseudo-random sequence stand for the standard's "
-        "distributed units.": bool(frame.dl.tile_subcarriers or frame.ul.tile_subcarriers),
+        "distributed units.": frame.permutation == "pusc" and not like_reference,
         "Maps: with dynamic overhead, as in the VoIP study, assignments and feedback channels have "
         "802.16e's fields, and each feedback channel takes the same number of slots.": other_slots,
         "Timing: scheduling is once a frame, not once a subframe. Bandwidth requests, ranging, "
@@ -48,3 +53,7 @@ def stand_ins(scenario: Scenario) -> list[str]:
         _ALWAYS: True,
     }
     return [text for text, applies in found.items() if applies]
+
+
+def _subframes(scenario: Scenario) -> list[mac.Subframe]:
+    return [build_subframe(scenario, direction) for direction in ("dl", "ul")]
