@@ -159,9 +159,9 @@ def test_comparisons_and_sweeps_have_pages_too(tmp_path):
     base = sysim.load_scenario("baseline", TINY | {"directions": "dl"})
     weak = sysim.load_scenario(base, {"bs.power": "1 W"})
     sysim.compare(base, weak, out=tmp_path / "pair", workers=1)
-    sysim.sweep(base, {"bs.power": ["30 dBm", "40 dBm"]}, out=tmp_path / "grid", workers=1)
+    sysim.sweep(base, {"bs.power": ["43 dBm", "46 dBm"]}, out=tmp_path / "grid", workers=1)
     assert "1 W <mark>departure" in sysim.report(tmp_path / "pair").read_text()
-    assert "bs.power=1 W,10 W" in sysim.report(tmp_path / "grid").read_text()
+    assert "bs.power=43 dBm,46 dBm" in sysim.report(tmp_path / "grid").read_text()
 
 
 def test_a_folder_without_finished_results_is_refused(tmp_path):

@@ -128,7 +128,9 @@ class Search:
         """The search, which ends with what `capacity` returns."""
         self._say, scenario = runs.say, self.scenario
         coarse, rough, fine = self._stages()
-        start = dict.fromkeys(scenario.directions, scenario.layout.users_per_sector)
+        start: dict[str, float] = dict.fromkeys(
+            scenario.directions, scenario.layout.users_per_sector
+        )
         first = yield from self._cross(coarse, Split.of(scenario), start)
         split = splits.better(first.loads, first.split, self._others, coarse.gain) or first.split
         found = yield from self._balance(rough, split, first)
@@ -138,7 +140,7 @@ class Search:
         return self._conclude(found, fine.crossing)
 
     def _frames(self, seconds: float) -> int:
-        return math.ceil(seconds / self._frame_seconds - 1e-9)
+        return math.ceil(seconds / float(self._frame_seconds) - 1e-9)
 
     def _stages(self) -> tuple[_Stage, _Stage, _Stage]:
         scenario, least, limit = self.scenario, self._full_buffers + 1, LIMIT

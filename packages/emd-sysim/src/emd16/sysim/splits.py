@@ -19,8 +19,7 @@ class Split(NamedTuple):
     @staticmethod
     def of(scenario: Scenario) -> "Split":
         """The split that the scenario has."""
-        slots = {each: build_subframe(scenario, each).slots for each in scenario.directions}
-        return Split(scenario, slots)
+        return Split(scenario, {d: build_subframe(scenario, d).slots for d in scenario.directions})
 
     @property
     def symbols(self) -> tuple[int, int]:

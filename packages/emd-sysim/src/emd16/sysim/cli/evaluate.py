@@ -11,7 +11,7 @@ from emd16.sysim.cli import options, tables
 
 def command(
     proposal: Annotated[
-        str, typer.Argument(metavar="[PROPOSAL]", help="A preset's name or a TOML file.")
+        str, typer.Argument(metavar="PROPOSAL", help="A preset's name or a TOML file.")
     ] = "ieee80216m",
     quick: Annotated[
         bool, typer.Option("--quick", help="TDD only, with short drops: minutes, not an hour.")

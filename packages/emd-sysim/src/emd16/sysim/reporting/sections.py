@@ -80,7 +80,7 @@ def result_figures(results: xr.Dataset, label: str, *left_out: str) -> dict[str,
 def trial_table(trials: list[dict[str, Any]]) -> Table:
     """Every run of a capacity search."""
     outages = [key for key in trials[0] if key.endswith(".outage")]
-    rows = [
+    rows: list[list[str | Number]] = [
         [
             "{}:{}".format(*trial["symbols"]),
             f"{trial['drops']} x {trial['frames']}",
