@@ -41,7 +41,7 @@ class _Coverage:
                 "mbs_error_rate must be over (drop_id, user, mbs_format), and mbs_rate must hold "
                 "a positive rate for each mbs_format"
             )
-        self._counted = ~np.isnan(errors).any(axis=2)
+        self._counted = ~np.isnan(errors.sum(axis=2))
         if not self._counted.any() or np.any((errors < 0) | (errors > 1)):
             raise ValueError("mbs_error_rate must be from 0 to 1, and NaN only outside the zone")
         self._covered = (errors <= self.error_target) & self._counted[..., None]
