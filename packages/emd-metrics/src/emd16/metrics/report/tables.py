@@ -23,7 +23,7 @@ _LATEX = str.maketrans(
     }
 )
 _WRAP_ABOVE = 28  # characters
-_LATEX_LINE = 95  # characters of \small type, about
+_LATEX_LINE = 88  # characters of small type in an article, about
 
 
 class Departure(str):
@@ -139,7 +139,7 @@ class Table:
         lines = [
             r"\begin{table}",
             rf"\caption{{{_latex_cell(self.title)}}}",
-            r"\centering\small",
+            r"\centering" + (r"\small" if any(self.numeric) else r"\scriptsize"),
             rf"\begin{{tabular}}{{{self._latex_columns()}}}",
             *(r"\hline", rows[0], r"\hline", *rows[1:], r"\hline"),
             r"\end{tabular}",
@@ -159,9 +159,11 @@ class Table:
         ]
         narrow = [width for width in widths if width <= _WRAP_ABOVE]
         left = 1 - (sum(narrow) + 3 * len(widths)) / _LATEX_LINE
-        share = max(left / max(len(widths) - len(narrow), 1), 0.15)
+        whole = sum(math.sqrt(width) for width in widths if width > _WRAP_ABOVE)
         return "".join(
-            rf"p{{{share:.2f}\linewidth}}" if width > _WRAP_ABOVE else "lr"[numeric]
+            rf"p{{{max(left * math.sqrt(width) / whole, 0.13):.2f}\linewidth}}"
+            if width > _WRAP_ABOVE
+            else "lr"[numeric]
             for width, numeric in zip(widths, self.numeric, strict=True)
         )
 

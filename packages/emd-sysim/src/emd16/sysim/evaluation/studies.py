@@ -83,7 +83,7 @@ STUDIES = (
         "latency",
         "Data latency",
         "baseline",
-        {"{}.data_latency": "{}.delay.p95"},
+        {"{}.data_latency": "{}.delay.p99"},  # under 5 % of small packets need HARQ
         {"traffic.mix": "poisson", "layout.users_per_sector": 1},
         _lengths(10, 2000, 100) | {"traffic.packet_bytes": 40, "traffic.rate": "1.6 kbit/s"},
         _lengths(4, 600, 50),

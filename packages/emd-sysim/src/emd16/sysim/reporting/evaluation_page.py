@@ -22,7 +22,8 @@ _DEFINITIONS = (
     "the direction's share of the symbols.",
     "Peak data rate follows from the frame structure: one user has every data slot in the fastest "
     "format, without errors, after pilots, preamble and fixed control symbols.",
-    "Each maximum, and the state transition latency, is the 95th percentile.",
+    "Maximum data latency is the 99th percentile of delivered packets. Maximum interruption times "
+    "and the state transition latency are 95th percentiles.",
     "Data latency runs from a small packet's arrival at the MAC to its delivery, with one lightly "
     "loaded user in each sector. It includes the wait for a frame, HARQ and, in the uplink, the "
     "bandwidth request.",
