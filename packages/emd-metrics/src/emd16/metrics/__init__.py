@@ -1,5 +1,6 @@
 """Metrics, confidence intervals, link budget and reports of the IEEE 802.16m EMD."""
 
+from emd16.metrics import report
 from emd16.metrics.budget import Link, link_budget
 from emd16.metrics.capacity import application_capacity, plot_coverage_capacity, plot_outage
 from emd16.metrics.coverage import area_coverage, plot_coverage_map
@@ -27,6 +28,7 @@ __all__ = [
     "plot_coverage_map",
     "plot_outage",
     "plot_results",
+    "report",
     "short_term_fairness",
     "summarize",
     "tally_packets",
