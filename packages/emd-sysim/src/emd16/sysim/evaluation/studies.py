@@ -75,7 +75,7 @@ VOIP = Study(
     {"{}.voip_capacity": "{}.capacity"},
     {"traffic.mix": "voip"},
     {"drops": 1},
-    _lengths(1, 800, 200) | {"layout.sites": 7},
+    _lengths(1, 600, 100) | {"layout.sites": 7},
 )
 STUDIES = (
     FULL_BUFFER,
