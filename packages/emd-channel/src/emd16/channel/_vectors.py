@@ -41,7 +41,7 @@ def add_product(typing_context: Any, out: Any, scale: Any, first: Any, second: A
 
 @intrinsic  # type: ignore[untyped-decorator]
 def prefetch(typing_context: Any, row: Any) -> Any:
-    """Start fetching a contiguous array that will be read soon, and once."""
+    """Start fetching a contiguous array that will be read soon."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         array, word = context.make_array(row)(context, builder, arguments[0]), ir.IntType(32)
@@ -55,6 +55,6 @@ def prefetch(typing_context: Any, row: Any) -> Any:
             at,
             _,
         ):
-            builder.call(fetch, [builder.gep(data, [at]), word(0), word(0), word(1)])
+            builder.call(fetch, [builder.gep(data, [at]), word(0), word(3), word(1)])
 
     return types.none(row), generate

@@ -45,6 +45,8 @@ _HEADLINE = {
         f"{direction}.{name}": f"{title} {label}"
         for direction, title in DIRECTIONS.items()
         for name, label in _HEADLINE_BY_DIRECTION.items()
+        # In the downlink that mean says little: the few users next to a site make all of it.
+        if (direction, name) != ("dl", "interference_over_thermal")
     },
     "mbs.rate": "Broadcast rate",
     "mbs.spectral_efficiency": "Broadcast spectral efficiency",

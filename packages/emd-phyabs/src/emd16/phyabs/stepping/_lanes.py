@@ -94,14 +94,14 @@ def prefetch(typing_context: Any, block: Any) -> Any:
             at,
             _,
         ):
-            read, once, data_cache = _WORD(0), _WORD(0), _WORD(1)
+            read, keep, data_cache = _WORD(0), _WORD(3), _WORD(1)
             _call(
                 builder,
                 "llvm.prefetch.p0",
                 ir.VoidType(),
                 builder.gep(data, [at]),
                 read,
-                once,
+                keep,
                 data_cache,
             )
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emd16.phyabs._jit import frame_kernel, frame_part
+from emd16.phyabs.stepping._lanes import WIDTH, load, store
 from emd16.phyabs.stepping.errors import QUARTERS, BurstErrors
 from emd16.phyabs.stepping.mapper import Mapper
 
@@ -50,6 +51,7 @@ class Decoder:
         self._curve = self._mapper.curve.reshape(len(padded), widest)
         longest = (self._formats["streams"] * self._formats["quarters"]).max() * samples // QUARTERS
         self._soft = np.zeros((processes, longest), np.float32)
+        self._scratch = np.empty((2, 2 * samples), np.float32)
         self._sent = np.zeros(processes, np.int32)
 
     def decode(
@@ -71,7 +73,7 @@ class Decoder:
         # Most bursts succeed at once, so only a failed one's SINRs are put away.
         combined = np.empty((len(bursts), self._soft.shape[1]), np.float32)
         state = (self._formats, self._curve, self._soft, self._sent)
-        _combine(bursts, heard, sinr, samples, places, state, combined, index)
+        _combine(bursts, heard, sinr, samples, places, state, self._scratch, combined, index)
         effective = self._mapper.of_rows(combined, rows, length, curve)
         failure = self._errors.probability(format_, slots, extra, effective)
         decoded = self._rng.random(len(bursts)) >= failure
@@ -80,9 +82,31 @@ class Decoder:
 
 
 @frame_part
-def _add_samples(target: Array, streams: int, plane: Array, tones: Array) -> None:
-    for m in range(len(tones)):
-        target[np.uint64(m * streams)] += plane[np.uint16(tones[m])]
+def _sum_copies(plane: Array, tones: Array, repetition: int, scratch: Array) -> None:
+    """Row 0 of `scratch` becomes each sampled symbol's SINR, summed over its copies.
+
+    The copies lie evenly spread over the burst's tones (section 4.7).
+    """
+    size, own, twice = len(tones), scratch[0][: len(tones)], scratch[1]
+    for m in range(size):
+        own[m] = plane[np.uint16(tones[m])]
+    if repetition > 1:
+        for m in range(0, size, WIDTH):
+            store(twice[:size], m, load(own, m))
+            store(twice[size:], m, load(own, m))
+        for copy in range(1, repetition):
+            for m in range(0, size, WIDTH):
+                store(own, m, load(own, m) + load(twice, m + copy * size // repetition))
+
+
+@frame_part
+def _add_every(step: int, target: Array, values: Array) -> None:
+    if step == 1:
+        for m in range(0, len(values), WIDTH):
+            store(target[: len(values)], m, load(target, m) + load(values, m))
+    else:
+        for m in range(len(values)):
+            target[np.uint64(m * step)] += values[m]
 
 
 @frame_kernel
@@ -93,6 +117,7 @@ def _combine(
     samples: Array,
     places: Array,
     state: tuple[Array, Array, Array, Array],
+    scratch: Array,
     combined: Array,
     index: Array,
 ) -> None:
@@ -109,15 +134,15 @@ def _combine(
                 buffer[m] = soft[burst.process, m]
         # The streams interleave in the buffer, so that any filled part of it has both.
         for stream in range(streams if heard[i] else 0):
-            plane = sinr[i, format_.first_plane + stream]
-            for copy in range(format_.repetition):  # each lies on other tones (section 4.7)
-                done, first = 0, copy * size // format_.repetition if copy else 0
-                while done < count:
-                    position = (start + done) % ring if start + done else 0
-                    run = min(count - done, ring - position, size - first)
-                    target = buffer[position * streams + stream :]
-                    _add_samples(target, streams, plane, tones[first : first + run])
-                    done, first = done + run, first + run if first + run < size else 0
+            _sum_copies(sinr[i, format_.first_plane + stream], tones, format_.repetition, scratch)
+            done = 0
+            while done < count:
+                position, first = ((start + done) % ring, done % size) if start + done else (0, 0)
+                run = min(count - done, ring - position, size - first)
+                _add_every(
+                    streams, buffer[position * streams + stream :], scratch[0][first : first + run]
+                )
+                done += run
         sent[burst.process] = start + count
         quarters = min((start + count) * QUARTERS // size, format_.quarters) if start else QUARTERS
         index[0, i], index[1, i], index[2, i] = i, burst.format, burst.original_slots
