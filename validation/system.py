@@ -42,7 +42,7 @@ def baseline():
     results = run("baseline", {})
     show("defaults", results, names)
     metrics.plot_results(results)["cdfs"].savefig(FIGURES / "baseline.png", dpi=80)
-    printed = {"drops": 10, "phy.mapping": "mmib", "phy.curves": "table-29"}
+    printed = {"phy.mapping": "mmib", "phy.curves": "table-29"}
     show("MMIB and Table 29", run("baseline", printed), names)
     no_loop = {**printed, "directions": ["ul"], "mac.outer_loop_step": "0 dB"}
     show("the same without the outer loop", run("baseline", no_loop), names)

@@ -73,6 +73,7 @@ EFFECTS = [
     ("frame.subcarriers", 560, DL, "throughput", -1),
     ("frame.cyclic_prefix", 1 / 32, DL | PACKETS, "delay", -1),
     ("frame.symbols", 40, DL, "throughput", -1),
+    ("frame.downlink_share", 0.5, DL, "throughput", -1),
     ("frame.duplex", "fdd", DL, "throughput", 1),
     ("frame.duplex", "fdd", UL, "throughput", 1),
     ("frame.permutation", "amc", DL | SLOW, "throughput", 1),

@@ -8,15 +8,13 @@ from emd16.sysim.settings.fields import ANY_CASE, AS_TEXT, Quantity, Section, qu
 
 Count = Annotated[int, Field(strict=True, ge=1, le=4096)]
 
-_TDD_SHARE = 29 / 47
-
 
 class SubframeSettings(Section):
     """One direction's part of the frame. A key left unset takes the 802.16e value."""
 
     symbols: Count | None = None
-    """OFDMA symbols. In TDD 29 down and 18 up, and setting one leaves the rest to the other; in
-    FDD the whole frame."""
+    """OFDMA symbols. In TDD by `frame.downlink_share`, and setting one leaves the rest to the
+    other; in FDD the whole frame."""
     control_symbols: Annotated[int, Field(strict=True, ge=0)] | None = None
     """Symbols of fixed control overhead, beside the downlink's preamble: 6 down, 3 up."""
     partitions: Count | None = None
@@ -51,6 +49,9 @@ class FrameSettings(Section):
     """OFDMA symbols in a frame."""
     duplex: Annotated[Literal["tdd", "fdd"], ANY_CASE] = "tdd"
     """Whether the directions share one channel in time, or have one each."""
+    downlink_share: float = Field(default=0.62, gt=0, lt=1)
+    """In TDD, unless `dl.symbols` or `ul.symbols` is set: the downlink's share of the symbols,
+    rounded (29 of 47). A capacity search starts from it."""
     permutation: Annotated[Literal["pusc", "amc"], ANY_CASE] = "pusc"
     """Subchannels spread over the band, or adjacent ones with frequency-selective scheduling."""
     permutation_base: Annotated[Literal["distinct", "common"], ANY_CASE] = "distinct"
@@ -80,7 +81,7 @@ class FrameSettings(Section):
         down, up = self.dl.symbols, self.ul.symbols
         if self.duplex == "fdd":
             return (down if direction == "dl" else up) or self.symbols
-        down = down or (self.symbols - up if up else round(self.symbols * _TDD_SHARE))
+        down = down or (self.symbols - up if up else round(self.symbols * self.downlink_share))
         return down if direction == "dl" else up or self.symbols - down
 
     def end_of(self, direction: str) -> Any:

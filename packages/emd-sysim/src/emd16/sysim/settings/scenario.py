@@ -37,7 +37,7 @@ class Scenario(Section):
 
     seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] = 1
     """Root of all random streams."""
-    drops: Annotated[int, Field(strict=True, ge=1, le=1_000_000)] = 20
+    drops: Annotated[int, Field(strict=True, ge=1, le=1_000_000)] = 12
     """Independent placements of the users; the intervals are taken over them."""
     frames: Frames = 2000
     """Counted frames in a drop, after the warm-up. With 0, only geometry is worked out."""
