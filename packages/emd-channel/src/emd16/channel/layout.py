@@ -63,11 +63,16 @@ class Layout:
         return np.arange(self.sectors) // self.sectors_per_site
 
     @property
+    def cell_radius(self) -> float:
+        """From a site to the corners of a hexagonal cell around it."""
+        return float(self.site_distance / np.sqrt(3))
+
+    @property
     def reach(self) -> float:
         """The longest distance from a place in the layout to the nearest image of a site."""
         if self.periods is None:
             longest = np.hypot(*self.offsets(self.site_position)).max(initial=0)
-            return float(longest + self.site_distance / np.sqrt(3))
+            return float(longest + self.cell_radius)
         first, second = self.periods
         sine = abs(np.linalg.det(self.periods)) / (first @ first)
         return float(np.hypot(*(first - second)) / (2 * sine))
@@ -104,7 +109,7 @@ class Layout:
         """[point, 2]: positions drawn uniformly over the cells."""
         # A hexagon is three rhombi, each spanned by two corners that lie 120 degrees apart.
         corner = np.exp(2j * np.pi / 3 * (rng.integers(3, size=(points, 1)) + np.arange(2)))
-        offset = (rng.random((points, 2)) * corner).sum(axis=1) * self.site_distance / np.sqrt(3)
+        offset = (rng.random((points, 2)) * corner).sum(axis=1) * self.cell_radius
         site = rng.integers(self.sites, size=points)
         return np.asarray(self.site_position[site] + np.column_stack([offset.real, offset.imag]))
 

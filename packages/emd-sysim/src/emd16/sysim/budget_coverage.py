@@ -49,8 +49,7 @@ def coverage(scenario: Source) -> xr.Dataset:
     network = build_network(scenario, 0)
     network.warn_outside_range()
     layout, sites = network.layout, network.layout.site_position
-    margin = layout.site_distance / np.sqrt(3)
-    low, high = sites.min(axis=0) - margin, sites.max(axis=0) + margin
+    low, high = sites.min(axis=0) - layout.cell_radius, sites.max(axis=0) + layout.cell_radius
     x, y = (low + (np.arange(points)[:, None] + 0.5) / points * (high - low)).T
     grid = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
     inside = np.flatnonzero(replace(layout, periods=None).contains(grid))

@@ -202,7 +202,7 @@ def _surroundings(scenario: Scenario, network: channel.Network) -> dict[str, Any
     """Items (u) and (w). Of a penetration loss that varies, the spread joins the shadowing's."""
     propagation, layout = network.propagation, network.layout
     spread, penetration = propagation.shadowing, propagation.penetration_loss
-    _, (los,) = _paths(network, np.array([layout.site_distance / math.sqrt(3)]))
+    _, (los,) = _paths(network, np.array([layout.cell_radius]))
     if spread is None:
         spread = propagation.model.shadowing[int(los)]
     if penetration is None:

@@ -6,15 +6,16 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.typing import NDArray
 
+from emd16.channel.pathloss.model import SPEED_OF_LIGHT
+
 SPECTRA = ("jakes", "bell")
 
-_SPEED_OF_LIGHT = 299_792_458.0
 _BELL_AREA = Polynomial([1, 0, -1.72, 0, 0.785]).integ()  # equation (26)
 
 
 def doppler_shift(speed: float, carrier: float) -> float:
     """The largest Doppler shift in Hz, from a speed in m/s and a carrier in Hz."""
-    return speed * carrier / _SPEED_OF_LIGHT
+    return speed * carrier / SPEED_OF_LIGHT
 
 
 def _power_below(spectrum: str, shift: NDArray[np.float64]) -> NDArray[np.float64]:

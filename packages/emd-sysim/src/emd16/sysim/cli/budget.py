@@ -32,6 +32,7 @@ def command(
 ) -> None:
     """Print the link budget (Table 44) with range and area, and map SINR and rate coverage."""
     from emd16.metrics.coverage import coverage_over_drops
+    from emd16.sysim.deployment import build_network
     from emd16.sysim.identity import identify
     from emd16.sysim.storage import Folder
 
@@ -56,7 +57,7 @@ def command(
     limit = table.isel(link=table["range"].argmin("link"))
     typer.echo(
         f"\nThe range is {float(limit['range']):.0f} m, set by {limit['link'].item()}; a cell's "
-        f"corner is {loaded.layout.site_distance.m_as('m') / math.sqrt(3):.0f} m from its site.\n"
+        f"corner is {build_network(loaded, 0).layout.cell_radius:.0f} m from its site.\n"
     )
     labels = ("Area with a downlink SINR of {:g~C}", "Area where a single user gets {:g~C}")
     tables.print_summary(
