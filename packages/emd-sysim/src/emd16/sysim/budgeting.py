@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from emd16 import channel, mac, metrics, phyabs
+from emd16 import channel, metrics, phyabs
 from emd16.channel import pathloss
 from emd16.phyabs import stepping
 from emd16.sysim import streams
@@ -20,7 +20,7 @@ from emd16.sysim.settings.budget import ColumnSettings
 from emd16.sysim.settings.defaults import about, changed
 from emd16.sysim.settings.fields import Q
 from emd16.sysim.settings.scenario import Scenario
-from emd16.sysim.transmission import Transmission, open_loop_shares
+from emd16.sysim.transmission import Transmission, open_loop_shares, sample_tones
 
 Array = NDArray[Any]
 
@@ -161,8 +161,10 @@ class _Column:
 
     def _faded_snr(self) -> float:
         """The mean SNR on an antenna, in dB, that meets the error rate for enough of the time."""
-        scenario = self._scenario
-        frequencies = _frequencies(scenario, self._subframe, self._subchannels)
+        scenario, slot = self._scenario, self._subframe.slot
+        tiles = self._subchannels * slot.subcarriers // (slot.tile_subcarriers or 1)
+        tones = min(scenario.phy.tones, tiles)
+        frequencies = sample_tones(scenario, self._subframe, self._subchannels, tones)
         # As in a run, only the downlink's data has transmit diversity.
         diverse = (self._direction, self._kind) == ("dl", "data")
         signals = unit_signals(
@@ -179,15 +181,6 @@ class _Column:
                 "phy.evm; choose a slower scheme"
             )
         return snr
-
-
-def _frequencies(scenario: Scenario, subframe: mac.Subframe, subchannels: int) -> Array:
-    """A sample of the tones of some subchannels: adjacent, or tiles spread over the band."""
-    own = subchannels * subframe.slot.subcarriers
-    span = own if subframe.band_subchannels else subframe.subcarriers
-    count = min(scenario.phy.tones, own // (subframe.slot.tile_subcarriers or 1))
-    width = span * scenario.frame.subcarrier_spacing.m_as("Hz")
-    return np.asarray(((np.arange(count) + 0.5) / count - 0.5) * width)
 
 
 def _paths(network: channel.Network, metres: Array) -> tuple[pathloss.Paths, Array]:

@@ -10,10 +10,16 @@ from numpy.typing import NDArray
 
 from emd16 import channel
 from emd16.sysim import plugins, routes, streams
-from emd16.sysim.settings.defaults import about, changed
+from emd16.sysim.settings.defaults import about, changed, with_keys
 
 if TYPE_CHECKING:
     from emd16.sysim.settings.scenario import Scenario
+
+_KEY_OF_ARGUMENT = {
+    "bs_height": "bs.height",
+    "ms_height": "ms.height",
+    "the shadowing distance": "channel.shadowing_distance",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +103,7 @@ def build_network(scenario: Scenario, drop: int) -> channel.Network:
             seed=streams.stream(scenario.seed, drop, "surroundings"),
         )
     except ValueError as error:
-        raise ValueError(_with_scenario_keys(str(error))) from None
+        raise ValueError(with_keys(error, _KEY_OF_ARGUMENT)) from None
 
 
 def _sector_antenna(scenario: Scenario) -> channel.Antenna:
@@ -144,14 +150,3 @@ def _own_model(spec: str | type) -> channel.pathloss.Model:
         return kind()
     except (TypeError, ValueError) as error:
         raise ValueError(f"channel.pathloss: {error}") from error
-
-
-def _with_scenario_keys(message: str) -> str:
-    keys = {
-        "bs_height": "bs.height",
-        "ms_height": "ms.height",
-        "the shadowing distance": "channel.shadowing_distance",
-    }
-    for argument, key in keys.items():
-        message = message.replace(argument, key)
-    return message

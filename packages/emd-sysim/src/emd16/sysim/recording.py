@@ -56,8 +56,7 @@ class ZoneRecorder:
         """The zone's variables, without `direction`. NaN marks what never happened."""
         counts, subframe, transmission = self.bursts, self._mac.subframe, self._radio.transmission
         sector_frames = self.frames * len(self._mac.room)
-        time_ratio = self._frame.symbols_of(subframe.direction) / self._frame.symbols
-        dimensions = (self._frame.bandwidth * self._frame.duration).m_as("") * time_ratio
+        dimensions = self._frame.dimensions_of(subframe.direction)
         signalling = (self._control_slots + counts.slots[1]) / sector_frames
         layer1, layer2 = subframe.overheads(dimensions, signalling)
         by_format = np.zeros((len(transmission.modes), len(transmission.schemes)), np.int64)
@@ -90,7 +89,7 @@ class ZoneRecorder:
                 "mode": variable("mode", [mode.name for mode in transmission.modes]),
                 "mcs": variable("mcs", [mcs.name for mcs in transmission.schemes]),
                 "sinr_bin": variable("sinr_bin", bins, "dB"),
-                "time_ratio": variable((), time_ratio),
+                "time_ratio": variable((), self._frame.time_ratio_of(subframe.direction)),
             },
         )
 

@@ -197,18 +197,25 @@ class Transmission:
                 out[:, member, :, column + curve] = every_curve[..., curve]
 
 
+def sample_tones(scenario: Scenario, subframe: mac.Subframe, subchannels: int, tones: int) -> Array:
+    """Evenly spaced tones, in Hz from the middle of what so many subchannels span.
+
+    They are adjacent under band AMC, and otherwise spread over the whole band.
+    """
+    own = subchannels * subframe.slot.subcarriers
+    span = own if subframe.band_subchannels else subframe.subcarriers
+    width = span * scenario.frame.subcarrier_spacing.m_as("Hz")
+    return np.asarray(((np.arange(tones) + 0.5) / tones - 0.5) * width)
+
+
 def _frequencies(scenario: Scenario, subframe: mac.Subframe) -> Array:
-    """The sampled tones, in Hz from the middle of what a sector's subchannels span."""
-    tones, span = scenario.phy.tones, subframe.subcarriers
-    if subframe.band_subchannels:
-        span = subframe.subchannels * subframe.slot.subcarriers
+    tones = scenario.phy.tones
     if tones % subframe.bands or tones > subframe.subcarriers:
         raise ValueError(
             f"phy.tones: must be a multiple of the {subframe.bands} band(s), and at most the "
             f"{subframe.subcarriers} used subcarriers, got {tones}"
         )
-    width = span * scenario.frame.subcarrier_spacing.m_as("Hz")
-    return np.asarray(((np.arange(tones) + 0.5) / tones - 0.5) * width)
+    return sample_tones(scenario, subframe, subframe.subchannels, tones)
 
 
 def _sounded_tones(scenario: Scenario, subframe: mac.Subframe) -> int:

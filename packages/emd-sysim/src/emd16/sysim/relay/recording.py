@@ -55,7 +55,7 @@ class Chain:
         return data.assign(
             {
                 **{name: variable("user", rate, "bit/s") for name, rate in rates.items()},
-                **(self._resources(float(data["time_ratio"])) if zones.link else {}),
+                **(self._resources() if zones.link else {}),
                 **self._achievable(slots, counts),
                 "relay_link_throughput": variable("user", link_rate, "bit/s"),
                 "relay_link_bandwidth": variable(
@@ -83,7 +83,7 @@ class Chain:
             slots[relayed], counts[relayed] = self.link.slots, self.link.tally.users
         return slots, counts
 
-    def _resources(self, time_ratio: float) -> dict[str, xr.Variable]:
+    def _resources(self) -> dict[str, xr.Variable]:
         """The load of the sub-zones, and overheads that do not count the relay zone as lost."""
         frame, zones = self._scenario.frame, self._zones
         assert zones.link is not None
@@ -93,7 +93,7 @@ class Chain:
         signalling += zones.link.subchannels * zones.link.control_symbols / zones.link.slot.symbols
         on_link = self.link.tally.slots if self.link else np.zeros(2)
         link_slots, link_padding = on_link / (frames * self._stations.sectors)
-        dimensions = (frame.bandwidth * frame.duration).m_as("") * time_ratio
+        dimensions = frame.dimensions_of(zones.whole.direction)
         layer1, layer2 = zones.whole.overheads(dimensions, signalling + link_padding)
         return {
             "load": variable((), load),

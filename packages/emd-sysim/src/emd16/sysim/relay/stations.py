@@ -13,12 +13,20 @@ from emd16.sysim import streams
 from emd16.sysim.deployment import Deployment, build_network
 from emd16.sysim.relay.frame import split
 from emd16.sysim.relay.variants import for_relay_link
-from emd16.sysim.settings.defaults import about
+from emd16.sysim.settings.defaults import about, with_keys
 from emd16.sysim.settings.fields import Q
 from emd16.sysim.settings.scenario import Scenario
 from emd16.sysim.transmission import Transmission, parse_table
 
 Array = NDArray[Any]
+
+_KEY_OF_ARGUMENT = {
+    "relays_per_sector": "relay.per_sector",
+    "users_per_sector": "layout.users_per_sector",
+    "access_model": "relay.access_pathloss",
+    "relay_model": "relay.link_pathloss",
+    "path loss model of": "channel.pathloss of",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +75,7 @@ def place(scenario: Scenario, drop: int, users_per_sector: int) -> channel.relay
             seed=streams.stream(scenario.seed, drop, "users"),
         )
     except ValueError as error:
-        raise ValueError(f"relay: {_with_scenario_keys(str(error))}") from None
+        raise ValueError(f"relay: {with_keys(error, _KEY_OF_ARGUMENT)}") from None
 
 
 class Stations:
@@ -185,16 +193,3 @@ def share(scenario: Scenario, direction: str, family: Array) -> Sharing:
         return Sharing.centralised(zone, family)
     with about(f"relay.{direction}.bs_share and rs_share"):
         return Sharing.distributed(zone, family, own.bs_share, own.rs_share)
-
-
-def _with_scenario_keys(message: str) -> str:
-    keys = {
-        "relays_per_sector": "relay.per_sector",
-        "users_per_sector": "layout.users_per_sector",
-        "access_model": "relay.access_pathloss",
-        "relay_model": "relay.link_pathloss",
-        "path loss model of": "channel.pathloss of",
-    }
-    for argument, key in keys.items():
-        message = message.replace(argument, key)
-    return message

@@ -1,6 +1,6 @@
-"""Settings that are left at, or put back to, their defaults."""
+"""Settings that are left at their defaults, and the keys that an error is about."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 from pydantic import BaseModel, BeforeValidator
@@ -26,3 +26,11 @@ def about(keys: str) -> Iterator[None]:
         yield
     except ValueError as error:
         raise ValueError(f"{keys}: {error}") from error
+
+
+def with_keys(error: ValueError, keys: Mapping[str, str]) -> str:
+    """Another package's message, with the scenario's key in place of each argument's name."""
+    message = str(error)
+    for argument, key in keys.items():
+        message = message.replace(argument, key)
+    return message

@@ -84,6 +84,14 @@ class FrameSettings(Section):
         down = down or (self.symbols - up if up else round(self.symbols * self.downlink_share))
         return down if direction == "dl" else up or self.symbols - down
 
+    def time_ratio_of(self, direction: str) -> float:
+        """A direction's share of the frame, as equation (108) takes it."""
+        return self.symbols_of(direction) / self.symbols
+
+    def dimensions_of(self, direction: str) -> float:
+        """The bandwidth times the time that a direction has in each frame."""
+        return float((self.bandwidth * self.duration).m_as("") * self.time_ratio_of(direction))
+
     def end_of(self, direction: str) -> Any:
         """The time from the start of a frame to the end of a direction's symbols."""
         if direction == "ul" and self.duplex == "tdd":
