@@ -41,6 +41,11 @@ def by_capacity(first: Array, family: Array, access: Array, link: Array, reuse: 
     return np.asarray(effective.argmax(axis=1), np.int32)
 
 
+def fastest_rate(sinr_db: Array, threshold: Array, rate: Array) -> Array:
+    """For each SINR, the highest `rate` whose `threshold` it meets, or else the first."""
+    return np.asarray(np.where(sinr_db[:, None] >= threshold, rate, rate[0]).max(axis=1))
+
+
 def capacity(sinr: Array, ceiling: float) -> Array:
     """Shannon's bits a symbol at a linear SINR, up to the `ceiling` of the fastest format."""
     return np.asarray(np.minimum(np.log1p(sinr) / np.log(2), ceiling))

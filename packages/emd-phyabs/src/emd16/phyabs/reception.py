@@ -60,6 +60,11 @@ class ChannelEstimation:
         return a * signal + b * noise
 
 
+def with_distortion(sinr: Floats, distortion: float) -> Floats:
+    """Equation (87), linear: the transmitter's `distortion`, 1/EVM, takes the signal's path."""
+    return sinr / (1 + distortion * sinr)
+
+
 class Reception:
     """A wanted signal with all that disturbs it; each method is one receiver's SINR in dB.
 
@@ -178,7 +183,7 @@ class Reception:
     def _matched_filter(self, leaked: Floats | float) -> xr.DataArray:
         gain = (abs(self._h) ** 2).sum((-2, -1))
         sinr = gain**2 / np.maximum(gain * self._noise + leaked, np.finfo(float).tiny)
-        return self._labelled(self._with_distortion(sinr))
+        return self._labelled(with_distortion(sinr, self._distortion))
 
     def _modes(self) -> tuple[Floats, Complex]:
         """The eigenvalues and eigenvectors of H^H R^-1 H, where R is all that disturbs."""
@@ -189,11 +194,7 @@ class Reception:
             h = axes.conj().mT @ h / np.sqrt(1 + np.maximum(powers, 0))[..., None]
         gains, directions = np.linalg.eigh(h.conj().mT @ h)
         rounding = 1e-15 * gains[..., -1:]
-        return self._with_distortion(np.where(gains > rounding, gains, 0.0)), directions
-
-    def _with_distortion(self, gain: Floats) -> Floats:
-        """Equation (87): the error takes the signal's path, in each mode of the channel."""
-        return gain / (1 + self._distortion * gain)
+        return with_distortion(np.where(gains > rounding, gains, 0.0), self._distortion), directions
 
     def _need_antennas(self, count: int, receiver: str, advice: str) -> None:
         if (found := self._h.shape[-1]) != count:

@@ -110,8 +110,8 @@ class Transmission:
         if not self._uplink:
             self.modes = _downlink_modes(scenario, *self.antennas, self.frequencies)
         self.families = list(dict.fromkeys(mode.family for mode in self.modes))
-        evm = np.inf if isinstance(phy.evm, str) else phy.evm.m_as("")
-        self.receiver = stepping.Receiver(evm, _ml_model(scenario))
+        self.evm = np.inf if isinstance(phy.evm, str) else phy.evm.m_as("")
+        self.receiver = stepping.Receiver(self.evm, _ml_model(scenario))
         self._mapper = stepping.Mapper(
             phy.mapping, self.schemes, each_rate=phy.receiver == "printed-rbir"
         )

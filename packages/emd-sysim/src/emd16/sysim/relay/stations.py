@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from emd16 import channel
 from emd16.mac import association
 from emd16.mac.access_zone import Sharing
+from emd16.phyabs.reception import with_distortion
 from emd16.sysim import streams
 from emd16.sysim.deployment import Deployment, build_network
 from emd16.sysim.relay.frame import split
@@ -138,12 +139,9 @@ class Stations:
         if scenario.relay.efficiency is not None:
             return scenario.relay.efficiency * zones.slot_dimensions / 8
         down = Transmission(for_relay_link(scenario), "dl", antennas=(1, 1))
-        evm = scenario.phy.evm
-        distortion = 0 if isinstance(evm, str) else 1 / evm.m_as("")
-        sinr = -10 * np.log10(1 / (self.link_sinr * self.link_antennas) + distortion)
+        sinr = 10 * np.log10(with_distortion(self.link_sinr * self.link_antennas, 1 / down.evm))
         rate = down.formats.rate * zones.whole.slot.data_symbols / down.subframe.slot.data_symbols
-        allowed = sinr[:, None] >= down.formats.threshold[:, -1]
-        return float(np.where(allowed, rate, rate[0]).max(axis=1).mean())
+        return float(association.fastest_rate(sinr, down.formats.threshold[:, -1], rate).mean())
 
     def deployment(self) -> Associated:
         """The users as the results show them."""
