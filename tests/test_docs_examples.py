@@ -4,7 +4,8 @@ A page's code blocks are taken in order, in one namespace and one empty folder:
 
 - `python` runs as it stands;
 - `toml` is loaded and checked as a scenario;
-- `console` holds commands, which run with all their flags but on the smallest sizes.
+- `console` holds commands, which run with all their flags but on the smallest sizes. If some of
+  its lines start with `$`, the others are output.
 
 A comment on the line before a block changes that. `<!-- file: NAME -->` saves the block for later
 commands. `<!-- not run: WHY -->` leaves it out, but for a check of its syntax and flags.
@@ -20,6 +21,7 @@ import sys
 import types
 from pathlib import Path
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 import pint
@@ -28,8 +30,9 @@ import typer
 import xarray as xr
 from typer.testing import CliRunner
 
-from emd16 import sysim
+from emd16 import metrics, sysim
 from emd16.phyabs import cli as phyabs_cli
+from emd16.sysim import capacity_search
 from emd16.sysim import cli as sysim_cli
 from emd16.sysim.cli.options import overrides
 from emd16.sysim.feasibility import check
@@ -75,7 +78,8 @@ def blocks(text):
 
 def commands(code):
     """The words of each command, with the checkout's way to call the simulator spelt plainly."""
-    for line in code.replace("\\\n", " ").splitlines():
+    lines = code.replace("\\\n", " ").splitlines()
+    for line in [line for line in lines if line.startswith("$ ")] or lines:
         plain = re.sub(r"^python3? noxfile.py -s sim --", "emd-sysim", line.removeprefix("$ "))
         if words := shlex.split(plain, comments=True):
             yield words
@@ -115,13 +119,20 @@ def shortened(words):
     if not any(sysim.load_scenario(each, overrides(own)).frames for each in scenarios):
         sizes.remove("frames=20")
     sizes += [size for size in SMALLEST_NETWORKS if fits(scenarios, [*own, *sizes, size])][:1]
-    more += [f"--set={size}" for size in sizes]
+    more += [f"--set={size}" for size in sizes] + ["--quick"] * ("--quick" in flags)
     return [*words, *more, *["--precision=99%"] * bool(given.get("precision"))]
 
 
 def run_command(words):
     if words[0] in APPS:
-        result = CliRunner().invoke(APPS[words[0]], shortened(words)[1:], catch_exceptions=False)
+        arguments = shortened(words)[1:]
+        # A run's figures and a climb to 1,000 users cost far more than all the drops, and have
+        # tests of their own.
+        with (
+            mock.patch.object(metrics, "plot_results", return_value={}),
+            mock.patch.object(capacity_search, "_MOST_USERS", 2),
+        ):
+            result = CliRunner().invoke(APPS[words[0]], arguments, catch_exceptions=False)
         assert result.exit_code == 0, f"{shlex.join(words)}\n{result.output}"
     elif words[1:3] == ["noxfile.py", "-s"]:  # CI runs these itself, or they take minutes
         named = words[3 : words.index("--") if "--" in words else None]
