@@ -291,3 +291,8 @@ def test_relays_that_serve_nobody_leave_a_note_and_a_file_that_opens(tmp_path):
 def test_bad_relay_settings_are_refused_by_name(preset, changes, message):
     with pytest.raises(ValueError, match=re.escape(message)):
         sysim.Simulation(scenario(preset, changes))
+
+
+@pytest.mark.parametrize("preset", ["relay-art", "relay-brt", "relay-manhattan"])
+def test_the_presets_have_the_ideal_transmitters_of_table_62(preset):
+    assert sysim.load_scenario(preset).phy.evm == "none"
