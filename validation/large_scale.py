@@ -183,7 +183,7 @@ def layouts():
     save(figure, "large-scale-layouts")
 
     figure, axes = plt.subplots(1, 3, figsize=(12, 4.2), layout="constrained")
-    for ax, kind in zip(axes, channel.relays.KINDS, strict=True):
+    for ax, kind in zip(axes, ["above-rooftop", "below-rooftop", "manhattan"], strict=True):
         drop = channel.relays.deploy(kind, users_per_sector=60, seed=1)
         layout = drop.cells.layout
         if kind == "manhattan":

@@ -8,6 +8,7 @@ from scipy.special import j0
 
 from emd16.channel import fading
 from emd16.channel.fading import AntennaArray, LinkEnds, LinkKind, shared
+from emd16.channel.fading.stepping import choose_generator
 
 Q = pint.get_application_registry().Quantity
 
@@ -220,7 +221,7 @@ def test_flat_power_has_the_mean_gain_of_unbalanced_antennas(generator):
     ],
 )
 def test_auto_is_shared_only_where_that_can_work(kind, reason):
-    assert fading.choose_generator("auto", [LinkKind(CASE2, 6.95)], ENDS, FRAME) == "shared"
-    assert fading.choose_generator("auto", [kind], ENDS, FRAME) == "exact"
+    assert choose_generator("auto", [LinkKind(CASE2, 6.95)], ENDS, FRAME) == "shared"
+    assert choose_generator("auto", [kind], ENDS, FRAME) == "exact"
     with pytest.raises(ValueError, match=f"'shared' cannot be used.*{reason}"):
         build([kind], "shared")

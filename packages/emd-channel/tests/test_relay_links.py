@@ -156,7 +156,7 @@ def test_manhattan_relays_stand_on_the_axes_and_light_the_crossing_street():
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("kind", relays.KINDS)
+@pytest.mark.parametrize("kind", ["above-rooftop", "below-rooftop", "manhattan"])
 def test_relays_leave_the_users_and_their_base_links_as_they_were(kind):
     alone = channel.drop_users(cells(kind), 3, seed=5)
     for count in (0, None):

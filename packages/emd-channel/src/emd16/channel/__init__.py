@@ -1,6 +1,6 @@
 """Layout, antennas, path loss, shadowing and fading of the IEEE 802.16m EMD."""
 
-from . import broadcast, fading, pathloss, relays
+from . import fading, pathloss, relays
 from .antenna import Antenna
 from .fading import apply_channel, frequency_response, impulse_response
 from .layout import Layout, hexagonal_layout
@@ -21,7 +21,6 @@ __all__ = [
     "Trajectory",
     "Users",
     "apply_channel",
-    "broadcast",
     "drop_users",
     "fading",
     "frequency_response",

@@ -21,7 +21,7 @@ def ofdm_symbols(
     modulation: str = "qpsk",
     *,
     tones: int = 840,
-    spacing: "Quantity | str" = "10.9375 kHz",
+    subcarrier_spacing: "Quantity | str" = "10.9375 kHz",
     symbols: int = 100,
     seed: int | np.random.SeedSequence = 0,
 ) -> xr.DataArray:
@@ -35,7 +35,7 @@ def ofdm_symbols(
     levels = np.arange(1 - size, size, 2) / math.sqrt(2 * (size**2 - 1) / 3)
     real, imaginary = np.random.default_rng(seed).choice(levels, (2, symbols, tones))
     index = np.arange(tones) - tones // 2
-    hertz = (index + (index >= 0)) * Q(spacing).m_as("Hz")
+    hertz = (index + (index >= 0)) * Q(subcarrier_spacing).m_as("Hz")
     return xr.DataArray(
         real + 1j * imaginary,
         {"frequency": ("frequency", hertz, {"units": "Hz"})},

@@ -79,7 +79,7 @@ class Endpoints:
         ).assign_coords(delay=variable("delay", DELAY_EDGES, "s"))
 
     def log(self, pending: Array) -> xr.Dataset:
-        """Every counted packet. Only a delivered one has a time of departure; the others have NaN."""
+        """Every counted packet. The time of departure is NaN unless it was delivered."""
         assert self._log is not None
         pending = pending[pending["time"] >= self._tally.start]
 

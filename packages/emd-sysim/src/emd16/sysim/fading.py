@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emd16.channel import Antenna, fading, pathloss
+from emd16.channel.fading.doppler import doppler_shift
+from emd16.channel.fading.stepping import choose_generator
 from emd16.sysim import routes, streams
 from emd16.sysim.deployment import Deployment, build_network
 from emd16.sysim.settings.defaults import about, changed
@@ -116,7 +118,7 @@ def check_fading(scenario: Scenario) -> None:
         if direction in scenario.directions:
             with about("channel.generator"):
                 frame_duration = scenario.frame.duration.m_as("s")
-                fading.choose_generator(channel.generator, kinds, ends, frame_duration)
+                choose_generator(channel.generator, kinds, ends, frame_duration)
     for end, angles, remedy in (
         ("bs", "aod", " or channel.correlation = 'case2'"),
         ("ms", "aoa", ""),
@@ -175,7 +177,7 @@ def link_kind(scenario: Scenario, entry: ChannelShare, choice: str | OwnProfile)
         profile = profile.with_xpr(channel.xpr)
     if entry.doppler is not None:
         return fading.LinkKind(profile, entry.doppler.m_as("Hz"), entry.spectrum, stationary=True)
-    doppler = fading.doppler_shift(entry.speed.m_as("m/s"), channel.carrier.m_as("Hz"))
+    doppler = doppler_shift(entry.speed.m_as("m/s"), channel.carrier.m_as("Hz"))
     return fading.LinkKind(profile, doppler, entry.spectrum)
 
 

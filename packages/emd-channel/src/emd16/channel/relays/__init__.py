@@ -1,5 +1,5 @@
 """Relay deployments and the slow gains of their four kinds of link: EMD sections 14.1 to 14.3."""
 
-from .deployment import KINDS, RelayDeployment, deploy
+from .deployment import RelayDeployment, deploy
 
-__all__ = ["KINDS", "RelayDeployment", "deploy"]
+__all__ = ["RelayDeployment", "deploy"]

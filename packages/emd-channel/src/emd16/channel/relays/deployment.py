@@ -23,8 +23,6 @@ _KINDS = {
     "below-rooftop": (environments.below_rooftop, 6),
     "manhattan": (environments.manhattan, 1),
 }
-KINDS = tuple(_KINDS)
-"""The three deployments of section 14.1."""
 
 _MOST_RELAYS = 12
 _NO_MARGIN, _ONE_METRE = Q(0, "dB"), Q(1, "m")
@@ -120,7 +118,7 @@ def deploy(
     donor, access : Antenna, optional
         In place of those of Table 48.
     """
-    kind = choice("relay deployment", kind, KINDS)
+    kind = choice("relay deployment", kind, _KINDS)
     describe, relays = _KINDS[kind]
     if relays_per_sector is not None:
         relays = count("relays_per_sector", relays_per_sector, least=0)

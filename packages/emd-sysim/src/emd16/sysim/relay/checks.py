@@ -5,7 +5,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from emd16.channel import fading
+from emd16.channel.fading.stepping import choose_generator
 from emd16.sysim import features
 from emd16.sysim.fading import link_ends, link_kind
 from emd16.sysim.relay import variants
@@ -110,7 +110,7 @@ def _check_access_fading(scenario: Scenario) -> None:
     ]
     with about("channel.generator, on the links from relays to users"):
         duration = scenario.frame.duration.m_as("s")
-        fading.choose_generator(access.channel.generator, kinds, link_ends(access, "dl"), duration)
+        choose_generator(access.channel.generator, kinds, link_ends(access, "dl"), duration)
     angles = any(kind.profile.aod is not None or kind.profile.direct.any() for kind in kinds)
     if scenario.relay.antenna_spacing and not angles and scenario.relay.is_static:
         raise ValueError(
