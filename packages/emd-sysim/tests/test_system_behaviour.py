@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 from emd16 import metrics, phyabs, sysim
+from emd16.phyabs.stepping import FIRST
 from emd16.sysim.deployment import deploy
 
 Q = pint.get_application_registry().Quantity
@@ -88,6 +89,26 @@ def test_a_lone_user_without_fading_fails_as_the_awgn_curve_says(direction, ante
     assert 0.2 < success(1.4) < 0.9
     assert success(1.33) - 0.03 < share < success(1.47) + 0.03  # the mapper's 0.07 dB; 2,500 tries
     assert results["first_try_errors"].item() / 2500 == pytest.approx(1 - share)
+
+
+def test_uplink_bursts_get_the_mmse_sinr_of_their_powers_channels_and_evm():
+    own = {"directions": ["ul"], "layout.users_per_sector": 6, "phy.evm": "15 dB"}
+    settings = scenario(ONE_CELL, own, {"layout.site_distance": "800 m"})
+    simulation, loss = sysim.Simulation(settings), deploy(settings, 0).coupling_loss
+    bursts = [simulation.step()["ul"] for _ in range(8)][-1]
+    radio = simulation._system.zones["ul"].radio
+    sinr = radio.receive(bursts, radio.places.locate(bursts))[:, FIRST]
+
+    parts, rows = radio.air.fading.response(7, np.arange(6, dtype=np.int32))
+    snr_db = np.minimum(-88 + 0.7 * loss, 23 - db(168)) - loss - tone_noise_dbm(5)
+    h = (parts[rows, :, 0, 0] + 1j * parts[rows, :, 0, 1]) * 10 ** (snr_db[:, None, None] / 20)
+    assert (bursts["partner"] >= 0).any()
+    for burst, found in zip(bursts, sinr, strict=True):
+        users = [burst["user"], *([bursts["user"][burst["partner"]]] * int(burst["partner"] >= 0))]
+        columns = h[users].T  # (tone, antenna, user)
+        received = (1 + 10**-1.5) * columns @ columns.conj().mT + np.eye(2)
+        share = (columns.conj().mT @ np.linalg.solve(received, columns))[:, 0, 0].real
+        assert found == pytest.approx(share / (1 - share), rel=1e-3)
 
 
 @pytest.mark.parametrize("reuse", [1, 3])
