@@ -7,7 +7,7 @@ import numpy as np
 import pint
 from numpy.typing import NDArray
 
-Q = pint.get_application_registry().Quantity
+Q: Any = pint.get_application_registry().Quantity  # type: ignore[no-untyped-call]
 
 Array = NDArray[Any]
 Seed = int | np.random.SeedSequence | np.random.Generator

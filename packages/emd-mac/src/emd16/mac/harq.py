@@ -88,7 +88,7 @@ class Harq:
     @property
     def unsettled(self) -> Array:
         """The processes whose data is neither delivered nor lost."""
-        return self.open[~self._processes["settled"][self.open]]
+        return np.asarray(self.open[~self._processes["settled"][self.open]])
 
     def collect(self, frame: int) -> tuple[Array, Array, Array]:
         """Take in the acknowledgements that have arrived.
@@ -136,7 +136,7 @@ class Harq:
         ended = self.open[np.isin(self.last["user"][self.open], users)]
         losing = ended[~self._processes["settled"][ended]]
         self._processes["closing"][ended] = self._processes["settled"][ended] = True
-        return self.last[losing]
+        return np.asarray(self.last[losing])
 
 
 @kernel

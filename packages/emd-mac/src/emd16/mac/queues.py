@@ -136,7 +136,7 @@ class Queues:
 
     def deadlines(self, bursts: Array) -> Array:
         """The time after which all of each burst's packets are useless."""
-        return self._state.loads["deadline"][bursts["process"]]
+        return np.asarray(self._state.loads["deadline"][bursts["process"]])
 
     def settle(self, bursts: Array, fate: Array) -> None:
         """Count each burst's bytes as delivered or lost, if its fate is settled."""

@@ -30,8 +30,8 @@ _OUTPUT = (
     *("results.nc", "summary.json", "comparison.json", "sweep.nc", "*.png", "drops/*.npz"),
     *("capacity.json", "evaluation.json", "evaluated.toml"),
     *("report.html", "table*.csv", "table*.tex"),
+    *("budget.csv", "coverage.nc", "coverage.json"),
 )
-_OUTPUT += ("budget.csv", "coverage.nc", "coverage.json")
 _STUDY_OUTPUT = ("runs/*/drops/*.npz", "runs/*/results.nc")
 
 

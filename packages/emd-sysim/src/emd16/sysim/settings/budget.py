@@ -78,9 +78,9 @@ class UplinkDataColumn(DataColumn):
 class BudgetSettings(Section):
     """Link budget and coverage (EMD 13.1.1). Only `emd-sysim budget` reads this table."""
 
-    area_coverage: float = Field(0.99, gt=0, le=0.9999)
+    area_coverage: float = Field(default=0.99, gt=0, le=0.9999)
     """The share of a cell's area that the range must cover."""
-    time_coverage: float = Field(0.95, ge=0.01, le=0.995)
+    time_coverage: float = Field(default=0.95, ge=0.01, le=0.995)
     """The share of the time that a simulated fading margin must cover."""
     dl_control: ControlColumn = ControlColumn()
     """Downlink control."""

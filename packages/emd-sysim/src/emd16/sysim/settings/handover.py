@@ -22,7 +22,7 @@ class HandoverSettings(Section):
     moving: Annotated[Literal["all", "one"], ANY_CASE] = "all"
     """All users in straight lines (section 8.1.2), or user 0 on a trajectory (8.1.1)."""
     trajectories: tuple[Annotated[int, Field(strict=True, ge=1, le=3)], ...] = Field(
-        (1, 2, 3), min_length=1
+        default=(1, 2, 3), min_length=1
     )
     """One moving user: the trajectories of section 8.1.1.1, which the drops take in turn."""
     stretch: Length = "600 m"

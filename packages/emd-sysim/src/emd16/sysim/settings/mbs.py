@@ -32,9 +32,9 @@ class MbsSettings(Section):
     (Matrix B). Unset: 2 if both ends have two antennas or more."""
     packet_bytes: Annotated[int, Field(strict=True, ge=6, le=2048)] = 188
     """The size of the packets whose errors are counted."""
-    error_target: float = Field(0.01, ge=1e-4, le=0.5)
+    error_target: float = Field(default=0.01, ge=1e-4, le=0.5)
     """A user is covered if no more than this share of the packets is lost."""
-    coverage_target: float = Field(0.95, gt=0, lt=1)
+    coverage_target: float = Field(default=0.95, gt=0, lt=1)
     """The share of the users that the highest rate must cover."""
 
     def zone_symbols(self, slot_symbols: int) -> int:

@@ -97,7 +97,7 @@ class RelaySettings(Section):
     efficiency: Annotated[Annotated[float, Field(ge=0.1, le=30)] | None, _UNSET] = None
     """Static link: in bit/s/Hz. Unset, the mean over a drop's relays of the fastest one-stream
     format that each one's SINR allows."""
-    error_rate: float = Field(0.0, ge=0, lt=1)
+    error_rate: float = Field(default=0.0, ge=0, lt=1)
     """Static link: the probability that a transmission fails, and HARQ sends it again."""
     link_antennas: Annotated[Antennas | None, _UNSET] = None
     """For receiving the base station: 1, or 2 below the roofs. A relay sends to it on one."""
