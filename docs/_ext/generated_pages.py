@@ -108,7 +108,8 @@ def _allowed(annotation: Any, metadata: list[Any]) -> str:
         for rule in rules
         if hasattr(rule, name)
     )
-    return f"{_TYPES[annotation]}, {bounds}" if bounds else _TYPES[annotation]
+    kind = _TYPES.get(annotation, "see its meaning")
+    return f"{kind}, {bounds}" if bounds else kind
 
 
 def _toml(value: Any) -> str:

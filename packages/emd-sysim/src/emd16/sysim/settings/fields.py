@@ -195,4 +195,5 @@ def name_or_file(names: tuple[str, ...]) -> PlainValidator:
             hint = suggestion(str(value), names)
             raise ValueError(f"{error}{hint}; allowed: {', '.join(names)}, or a file") from None
 
+    parse.__doc__ = "".join(f'`"{name}"`, ' for name in names) + "or a file's path"
     return PlainValidator(parse)
