@@ -26,10 +26,10 @@ def text(entry, scale=1):
 
 
 def presets():
-    """Both cases of 13.2.4 as they are shipped."""
+    """Both cases of 13.2.4 as they are shipped, with more drops."""
     for preset in ("mbs", "mbs-zone"):
         start = time.process_time()
-        results = run(preset, {})
+        results = run(preset, {"drops": 20})
         print(f"{preset}: {time.process_time() - start:.0f} s of CPU; {metrics.notes(results)}")
         for name, entry in metrics.summarize(results).items():
             if name.startswith("mbs.") or name == "dl.sector_throughput":
