@@ -91,7 +91,7 @@ def test_a_lone_user_without_fading_fails_as_the_awgn_curve_says(direction, ante
     assert results["first_try_errors"].item() / 2500 == pytest.approx(1 - share)
 
 
-def test_uplink_bursts_get_the_mmse_sinr_of_their_powers_channels_and_evm():
+def test_uplink_sinrs_follow_from_powers_channels_and_evm():
     own = {"directions": ["ul"], "layout.users_per_sector": 6, "phy.evm": "15 dB"}
     settings = scenario(ONE_CELL, own, {"layout.site_distance": "800 m"})
     simulation, loss = sysim.Simulation(settings), deploy(settings, 0).coupling_loss
