@@ -32,10 +32,10 @@ from typer.testing import CliRunner
 
 from emd16 import metrics, sysim
 from emd16.phyabs import cli as phyabs_cli
-from emd16.sysim import capacity_search
 from emd16.sysim import cli as sysim_cli
 from emd16.sysim.cli.options import overrides
 from emd16.sysim.feasibility import check
+from emd16.sysim.studies import capacity
 
 ROOT = Path(__file__).parents[1]
 APPS = {"emd-sysim": sysim_cli.app, "emd-phyabs": phyabs_cli.app}
@@ -130,7 +130,7 @@ def run_command(words):
         # tests of their own.
         with (
             mock.patch.object(metrics, "plot_results", return_value={}),
-            mock.patch.object(capacity_search, "_MOST_USERS", 2),
+            mock.patch.object(capacity, "_MOST_USERS", 2),
         ):
             result = CliRunner().invoke(APPS[words[0]], arguments, catch_exceptions=False)
         assert result.exit_code == 0, f"{shlex.join(words)}\n{result.output}"

@@ -9,7 +9,8 @@ from pathlib import Path
 import pytest
 
 from emd16 import sysim
-from emd16.sysim import schema, storage
+from emd16.sysim import schema
+from emd16.sysim.runs import storage
 
 ROOT = Path(__file__).parents[1]
 fill = runpy.run_path(str(ROOT / "docs" / "_ext" / "generated_pages.py"))["fill"]

@@ -6,8 +6,8 @@ import pytest
 from typer.testing import CliRunner
 
 from emd16 import sysim
-from emd16.sysim.campaign import Campaign
 from emd16.sysim.cli import app
+from emd16.sysim.studies.campaign import Campaign
 
 TINY = {"layout.sites": 1, "frames": 40, "warmup_frames": 10, "drops": 2}
 

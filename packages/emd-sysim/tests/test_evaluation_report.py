@@ -10,10 +10,10 @@ from typer.testing import CliRunner
 
 from emd16 import metrics, sysim
 from emd16.sysim import differences
-from emd16.sysim.campaign import Campaign
 from emd16.sysim.cli import app
 from emd16.sysim.evaluation.plan import Plan
 from emd16.sysim.evaluation.studies import STUDIES
+from emd16.sysim.studies.campaign import Campaign
 
 TINY = {"layout.sites": 1, "frames": 20, "warmup_frames": 5, "drops": 2}
 

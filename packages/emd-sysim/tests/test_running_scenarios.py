@@ -13,8 +13,9 @@ import threadpoolctl
 import xarray as xr
 
 from emd16 import channel, metrics, sysim
-from emd16.sysim import machine, simulation, stacking
-from emd16.sysim.storage import Folder
+from emd16.sysim import simulation, stacking
+from emd16.sysim.runs import machine
+from emd16.sysim.runs.storage import Folder
 
 TINY = {"drops": 3, "frames": 12, "warmup_frames": 4, "layout.sites": 1}
 FORMAT_1 = Path(__file__).parent / "data" / "format-1.nc"
@@ -194,7 +195,7 @@ def test_an_edited_plugin_is_another_scenario_and_reading_never_imports_it(
 
 
 def test_an_input_file_counts_by_its_content(tmp_path):
-    from emd16.sysim.identity import identify
+    from emd16.sysim.runs.identity import identify
 
     def identity_of(name, text):
         (tmp_path / name).write_text(text)

@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import stats
 
 from emd16 import metrics, sysim
-from emd16.sysim import precision
+from emd16.sysim.runs import precision
 from emd16.sysim.settings.fields import Q
 
 TINY = {"drops": 3, "frames": 12, "warmup_frames": 4, "layout.sites": 1, "directions": "dl"}

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emd16 import channel
-from emd16.sysim import plugins, routes, streams
+from emd16.sysim import plugins, streams
+from emd16.sysim.mobility import routes
 from emd16.sysim.settings.defaults import about, changed, with_keys
 
 if TYPE_CHECKING:

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from emd16.channel import Antenna, fading, pathloss
 from emd16.channel.fading.doppler import doppler_shift
 from emd16.channel.fading.stepping import choose_generator
-from emd16.sysim import routes, streams
+from emd16.sysim import streams
 from emd16.sysim.deployment import Deployment, build_network
+from emd16.sysim.mobility import routes
 from emd16.sysim.settings.defaults import about, changed
 from emd16.sysim.settings.fading import ChannelShare, OwnProfile
 from emd16.sysim.settings.fields import Q

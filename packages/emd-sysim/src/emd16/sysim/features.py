@@ -1,7 +1,7 @@
 """The EMD's optional chapters, which hook into the one frame loop.
 
-Each has a table in the scenario with the key `enabled`, and a module of the same name. The module
-is imported only if enabled, and has `check(scenario)`, which raises ValueError by key.
+Each has a table in the scenario with the key `enabled`, and a module. The module is imported only
+if enabled, and has `check(scenario)`, which raises ValueError by key.
 """
 
 import importlib
@@ -17,6 +17,13 @@ from emd16.sysim.zone import Zone
 
 PROCEDURES = ("handover", "idle", "mbs")
 """These have `attach(system) -> Procedure`. "relay" has `build(scenario, drop) -> System`."""
+
+_MODULES = {
+    "handover": "mobility.handover",
+    "idle": "mobility.idle",
+    "mbs": "mbs",
+    "relay": "relay",
+}
 
 
 class Counted(Protocol):
@@ -47,4 +54,4 @@ class Procedure(Counted, Protocol):
 def enabled(scenario: Scenario, *names: str) -> list[ModuleType]:
     """The modules of those among these chapters that the scenario turns on."""
     chosen = [name for name in names if getattr(scenario, name).enabled]
-    return [importlib.import_module(f"emd16.sysim.{name}") for name in chosen]
+    return [importlib.import_module(f"emd16.sysim.{_MODULES[name]}") for name in chosen]

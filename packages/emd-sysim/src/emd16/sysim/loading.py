@@ -99,7 +99,7 @@ def _read(path: Path, extended_by: tuple[Path, ...]) -> dict[str, Any]:
     if len(chain) > MAX_EXTENDS:
         raise ValueError(f"extends: a chain may have at most {MAX_EXTENDS} files")
     if path.is_dir() or path.suffix == ".nc":
-        from emd16.sysim.storage import open_results  # spares a plain scenario xarray's import
+        from emd16.sysim.runs.storage import open_results  # spares a plain scenario xarray's import
 
         return reading.parse_toml(open_results(path).attrs["scenario"], origin=path)
     data = reading.read_toml(path)

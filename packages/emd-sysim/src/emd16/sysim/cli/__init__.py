@@ -12,7 +12,7 @@ import typer
 
 from emd16.sysim.cli import budget, capacity, compare, evaluate, presets, report, run, show, sweep
 from emd16.sysim.cli.errors import reporting
-from emd16.sysim.threads import ONE_THREAD
+from emd16.sysim.runs.threads import ONE_THREAD
 
 app = typer.Typer(
     help="Cellular system-level simulator of the IEEE 802.16m Evaluation Methodology.",
@@ -35,7 +35,7 @@ app.command("show")(reporting(show.command))
 
 def _print_version(asked: bool) -> None:
     if asked:
-        from emd16.sysim.identity import release
+        from emd16.sysim.runs.identity import release
 
         typer.echo(f"emd-sysim {release()}")
         raise typer.Exit

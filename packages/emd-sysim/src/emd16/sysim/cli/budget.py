@@ -33,8 +33,8 @@ def command(
     """Print the link budget (Table 44) with range and area, and map SINR and rate coverage."""
     from emd16.metrics.coverage import coverage_over_drops
     from emd16.sysim.deployment import build_network
-    from emd16.sysim.identity import identify
-    from emd16.sysim.storage import Folder
+    from emd16.sysim.runs.identity import identify
+    from emd16.sysim.runs.storage import Folder
 
     loaded = sysim.load_scenario(scenario, options.overrides(settings))
     table, fields = sysim.budget(loaded), sysim.coverage(loaded)

@@ -60,7 +60,7 @@ def overrides(assignments: Iterable[str] | None, option: str = "--set") -> dict[
 
 def folder(out: Path | None, *names: str) -> os.PathLike[str]:
     """`out`, or a folder under results/ that gets a free number when a run claims it."""
-    from emd16.sysim.storage import NumberedFolder
+    from emd16.sysim.runs.storage import NumberedFolder
 
     stem = "-".join(Path(os.path.abspath(name.strip())).stem.lower() for name in names)
     return out or NumberedFolder(Path("results", stem))

@@ -53,7 +53,7 @@ def command(
 
 
 def _print(swept: "xr.Dataset", keys: list[str]) -> None:
-    from emd16.sysim.sweep_figure import main_metrics, point_label
+    from emd16.sysim.studies.sweep_figure import main_metrics, point_label
 
     labels = ([point_label(swept, key, value) for value in swept[key].values] for key in keys)
     rows = [[""] * len(keys), *map(list, itertools.product(*labels))]

@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from emd16.sysim import differences, identity, plugins
+from emd16.sysim import differences, plugins
 from emd16.sysim.evaluation import studies
 from emd16.sysim.evaluation.studies import FULL_BUFFER, STUDIES, Study
 from emd16.sysim.loading import load_scenario
+from emd16.sysim.runs import identity
 from emd16.sysim.settings.defaults import about
 from emd16.sysim.settings.scenario import Scenario
 

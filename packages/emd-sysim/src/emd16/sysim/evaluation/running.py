@@ -7,14 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from emd16 import metrics
-from emd16.sysim import batch, campaign, identity, simulation
-from emd16.sysim.capacity_search import Search, search_together
+from emd16.sysim import simulation
 from emd16.sysim.evaluation.plan import Plan, run_name
 from emd16.sysim.evaluation.studies import FULL_BUFFER, STUDIES, VOIP, Study
 from emd16.sysim.loading import Source, as_toml, load_scenario
 from emd16.sysim.reporting.pages import report
+from emd16.sysim.runs import batch, identity
+from emd16.sysim.runs.storage import FORMAT_VERSION, Folder, open_results
 from emd16.sysim.settings.scenario import Scenario
-from emd16.sysim.storage import FORMAT_VERSION, Folder, open_results
+from emd16.sysim.studies import campaign
+from emd16.sysim.studies.capacity import Search, search_together
 from emd16.sysim.transmission import Transmission
 
 _SYSTEMS = ("reference", "proposal")

@@ -9,7 +9,7 @@ from emd16.metrics.report import Section, Table, evaluation_table, plot_systems
 from emd16.sysim.evaluation.plan import run_name
 from emd16.sysim.evaluation.studies import FULL_BUFFER, STUDIES, VOIP
 from emd16.sysim.reporting import sections
-from emd16.sysim.storage import open_results
+from emd16.sysim.runs.storage import open_results
 
 _SYSTEMS = {"proposal": "Proposal", "reference": "Reference"}
 _QUICK = (

@@ -25,8 +25,8 @@ from emd16.metrics.report import (
 from emd16.sysim.display import readable_unit
 from emd16.sysim.reporting import sections
 from emd16.sysim.reporting.evaluation_page import evaluation_page
-from emd16.sysim.storage import Folder, open_results
-from emd16.sysim.sweep_figure import main_metrics, plot_sweep, point_label
+from emd16.sysim.runs.storage import Folder, open_results
+from emd16.sysim.studies.sweep_figure import main_metrics, plot_sweep, point_label
 
 Page = dict[str, Any]
 

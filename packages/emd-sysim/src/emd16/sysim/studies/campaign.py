@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from emd16 import metrics
-from emd16.sysim import batch, machine, simulation
-from emd16.sysim.cluster import connect
-from emd16.sysim.progress import Progress
+from emd16.sysim import simulation
+from emd16.sysim.runs import batch, machine
+from emd16.sysim.runs.cluster import connect
+from emd16.sysim.runs.progress import Progress
+from emd16.sysim.runs.storage import Folder
 from emd16.sysim.settings.scenario import Scenario
-from emd16.sysim.storage import Folder
 
 Summary = dict[str, Any]
 

@@ -7,10 +7,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from emd16 import channel
-from emd16.sysim import routes, streams
+from emd16.sysim import streams
 from emd16.sysim.cellular import Cellular
 from emd16.sysim.deployment import downlink_geometry
 from emd16.sysim.fading import user_speeds
+from emd16.sysim.mobility import routes
 from emd16.sysim.radio import Uplink
 from emd16.sysim.recording import variable
 from emd16.sysim.settings.fields import Q

@@ -5,8 +5,8 @@ import warnings
 from typing import Any
 
 from emd16 import metrics
-from emd16.sysim import batch, identity
 from emd16.sysim.loading import Source, load_scenario
+from emd16.sysim.runs import batch, identity
 
 
 def compare(

@@ -7,12 +7,14 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 from emd16 import metrics
-from emd16.sysim import batch, campaign, identity, plugins, simulation, splits
-from emd16.sysim.crossing import Crossing, Curve
+from emd16.sysim import plugins, simulation
 from emd16.sysim.loading import Source, as_toml, load_scenario
+from emd16.sysim.runs import batch, identity
 from emd16.sysim.settings.scenario import Scenario
 from emd16.sysim.sources import build_mix
-from emd16.sysim.splits import Split
+from emd16.sysim.studies import campaign, splits
+from emd16.sysim.studies.crossing import Crossing, Curve
+from emd16.sysim.studies.splits import Split
 
 LIMIT = 0.02
 _MOST_USERS = 1000

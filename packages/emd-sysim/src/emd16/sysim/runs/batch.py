@@ -11,14 +11,15 @@ from typing import Any, Generic, TypeVar
 import xarray as xr
 
 from emd16 import metrics
-from emd16.sysim import identity, machine, plugins, simulation, stacking
-from emd16.sysim import precision as tightness
-from emd16.sysim.cluster import connect, run_there
+from emd16.sysim import plugins, simulation, stacking
 from emd16.sysim.loading import as_toml
-from emd16.sysim.progress import Progress
+from emd16.sysim.runs import identity, machine
+from emd16.sysim.runs import precision as tightness
+from emd16.sysim.runs.cluster import connect, run_there
+from emd16.sysim.runs.progress import Progress
+from emd16.sysim.runs.storage import FORMAT_VERSION, Folder
+from emd16.sysim.runs.workers import Finished, OnFrames, Task, run_here
 from emd16.sysim.settings.scenario import Scenario
-from emd16.sysim.storage import FORMAT_VERSION, Folder
-from emd16.sysim.workers import Finished, OnFrames, Task, run_here
 
 Kept = TypeVar("Kept")
 

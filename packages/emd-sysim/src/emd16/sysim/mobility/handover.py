@@ -10,14 +10,15 @@ from numpy.typing import NDArray
 from emd16 import mac
 from emd16.mac.bursts import LOST
 from emd16.mac.handover import FIRST_DATA, MESSAGES, Handovers
-from emd16.sysim import routes, streams
+from emd16.sysim import streams
 from emd16.sysim.cellular import Cellular
 from emd16.sysim.deployment import build_network
-from emd16.sysim.motion import Motion
+from emd16.sysim.mobility import routes
+from emd16.sysim.mobility.motion import Motion
+from emd16.sysim.mobility.signalling import Messenger, check_signalling, entry_rules
 from emd16.sysim.recording import variable
 from emd16.sysim.settings.defaults import about
 from emd16.sysim.settings.scenario import Scenario
-from emd16.sysim.signalling import Messenger, check_signalling, entry_rules
 
 Array = NDArray[Any]
 

@@ -14,12 +14,13 @@ import pint
 import xarray as xr
 
 from emd16 import metrics
-from emd16.sysim import batch, identity, schema
+from emd16.sysim import schema
 from emd16.sysim.loading import Source, as_toml, load_scenario
+from emd16.sysim.runs import batch, identity
+from emd16.sysim.runs.storage import FORMAT_VERSION
 from emd16.sysim.settings import units
 from emd16.sysim.settings.scenario import Scenario
-from emd16.sysim.storage import FORMAT_VERSION
-from emd16.sysim.sweep_figure import plot_sweep
+from emd16.sysim.studies.sweep_figure import plot_sweep
 
 MAX_POINTS = 10_000
 

@@ -12,9 +12,10 @@ import cloudpickle
 import threadpoolctl
 import xarray as xr
 
-from emd16.sysim import identity, plugins, workers
+from emd16.sysim import plugins
+from emd16.sysim.runs import identity, workers
+from emd16.sysim.runs.workers import Finished, OnFrames, RunError, Task
 from emd16.sysim.settings.scenario import Scenario
-from emd16.sysim.workers import Finished, OnFrames, RunError, Task
 
 
 @contextlib.contextmanager

@@ -6,8 +6,8 @@ from typing import Any
 import xarray as xr
 
 from emd16 import metrics
-from emd16.sysim import batch, identity
 from emd16.sysim.loading import Source, load_scenario
+from emd16.sysim.runs import batch, identity
 
 
 def run(

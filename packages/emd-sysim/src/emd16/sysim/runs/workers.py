@@ -20,8 +20,8 @@ import threadpoolctl
 import xarray as xr
 
 from emd16.sysim import simulation
+from emd16.sysim.runs.threads import ONE_THREAD
 from emd16.sysim.settings.scenario import Scenario
-from emd16.sysim.threads import ONE_THREAD
 
 Task = tuple[Scenario, int]
 """A scenario and the number of one of its drops."""
@@ -29,7 +29,7 @@ Finished = Generator[tuple[int, xr.Dataset], None, None]
 """The position of each task in its list, with its result, in the order of finishing."""
 OnFrames = Callable[[int], None]
 
-_NAMESPACE = Path(__file__).parents[1].name
+_NAMESPACE = Path(__file__).parents[2].name
 _REPORT_SECONDS = 0.1
 
 

@@ -12,11 +12,11 @@ from emd16.mac.idle import MESSAGES, IdleDevices
 from emd16.sysim import streams
 from emd16.sysim.cellular import Cellular
 from emd16.sysim.deployment import Deployment, downlink_geometry
+from emd16.sysim.mobility.signalling import Messenger, check_signalling, entry_rules
 from emd16.sysim.radio import Downlink, Radio, Uplink
 from emd16.sysim.recording import variable
 from emd16.sysim.settings.defaults import about
 from emd16.sysim.settings.scenario import Scenario
-from emd16.sysim.signalling import Messenger, check_signalling, entry_rules
 from emd16.sysim.zone import build_power_control
 
 Array = NDArray[Any]

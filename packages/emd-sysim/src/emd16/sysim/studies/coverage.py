@@ -8,11 +8,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from emd16.phyabs import stepping
-from emd16.sysim.budgeting import sample_channels, unit_signals
 from emd16.sysim.deployment import build_network, downlink_geometry
 from emd16.sysim.feasibility import check
 from emd16.sysim.loading import Source, load_scenario
 from emd16.sysim.settings.scenario import Scenario
+from emd16.sysim.studies.budget import sample_channels, unit_signals
 from emd16.sysim.transmission import Transmission
 
 Array = NDArray[Any]

@@ -16,7 +16,7 @@ import filelock
 import numpy as np
 import xarray as xr
 
-from emd16.sysim import identity
+from emd16.sysim.runs import identity
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

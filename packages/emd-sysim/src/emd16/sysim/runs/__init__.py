@@ -1,0 +1,1 @@
+"""From scenarios to stored results: workers, progress and the output folder."""

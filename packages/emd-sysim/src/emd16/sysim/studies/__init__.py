@@ -1,0 +1,1 @@
+"""Comparisons, sweeps, capacity searches and the link budget."""
