@@ -23,9 +23,9 @@ def command(
         loaded, out=folder, workers=workers, resume=resume, cluster=cluster, progress=True
     )
 
-    from emd16.metrics import report
+    from emd16.metrics.report.results import capacity_table
 
-    tables.print_table(*report.capacity_table(found["summary"]).plain())
+    tables.print_table(*capacity_table(found["summary"]).plain())
     typer.echo()
     for note in found["notes"]:
         typer.echo(f"Note: {note}")

@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from emd16 import metrics
-from emd16.metrics.report import Section, Table, evaluation_table, plot_systems
+from emd16.metrics.report import Section, Table, evaluation_table
+from emd16.metrics.report.figures import plot_systems
 from emd16.sysim.evaluation.plan import run_name
 from emd16.sysim.evaluation.studies import FULL_BUFFER, STUDIES, VOIP
 from emd16.sysim.reporting import sections

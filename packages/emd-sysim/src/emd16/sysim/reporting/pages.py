@@ -16,12 +16,12 @@ from emd16.metrics.report import (
     Number,
     Section,
     Table,
-    capacity_table,
     comparison_table,
-    plot_systems,
     render_page,
     summary_table,
 )
+from emd16.metrics.report.figures import plot_systems
+from emd16.metrics.report.results import capacity_table
 from emd16.sysim.display import readable_unit
 from emd16.sysim.reporting import sections
 from emd16.sysim.reporting.evaluation_page import evaluation_page

@@ -9,7 +9,8 @@ import xarray as xr
 from pydantic import ValidationError
 
 from emd16 import metrics, phyabs
-from emd16.metrics.report import Number, Section, Table, plot_error_rates
+from emd16.metrics.report import Number, Section, Table
+from emd16.metrics.report.figures import plot_error_rates
 from emd16.sysim import problems
 from emd16.sysim.reporting.assumptions import assumption_tables
 from emd16.sysim.reporting.stand_ins import stand_ins
