@@ -2,7 +2,7 @@
 
     python validation/system.py [baseline] [shortcuts] [voip]
 
-All three take about a quarter of an hour on two cores.
+All three take about 20 minutes on two cores.
 """
 
 import contextlib
@@ -12,7 +12,7 @@ from unittest import mock
 
 import numpy as np
 
-from emd16 import metrics, sysim
+from emd16 import mac, metrics, sysim
 from emd16.phyabs import stepping
 from emd16.phyabs.mapping import deficit, sinr_db_at
 
@@ -38,7 +38,7 @@ def show(label, results, names):
 def baseline():
     """The default run, and the same under the independent model's assumptions."""
     names = [*RATES, "dl.spectral_efficiency", "ul.spectral_efficiency"]
-    names += ["ul.interference_over_thermal", "dl.first_try_error", "ul.first_try_error"]
+    names += ["ul.interference_over_thermal"]
     results = run("baseline", {})
     show("defaults", results, names)
     metrics.plot_results(results)["cdfs"].savefig(FIGURES / "baseline.png", dpi=80)
@@ -46,6 +46,24 @@ def baseline():
     show("MMIB and Table 29", run("baseline", printed), names)
     no_loop = {**printed, "directions": ["ul"], "mac.outer_loop_step": "0 dB"}
     show("the same without the outer loop", run("baseline", no_loop), names)
+    with passing_over_the_weak():  # in this process, which is the one that has the patch
+        uplink = sysim.load_scenario(
+            "baseline", {**printed, "directions": ["ul"], "drops": 2, "frames": 1600}
+        )
+        show("the same, passing over who would fail", sysim.run(uplink, workers=1), names)
+
+
+def passing_over_the_weak():
+    """Users and pairs for whom even the slowest format misses the target come last."""
+    assign = mac.Mac.assign
+
+    def patched(layer, frame, priorities=None):
+        needed, view = layer.formats.threshold[0, -1], layer.observe(frame)
+        layer.may_pair = lambda pairs: (layer._predict_pairs(pairs)[:, :, 0, 0] >= needed).all(1)
+        weight = np.where(layer.feedback.reports[:, :, 0] >= needed, 1, 1e-6)
+        return assign(layer, frame, layer.scheduler.priorities(view) * weight)
+
+    return mock.patch.object(mac.Mac, "assign", patched)
 
 
 @contextlib.contextmanager
@@ -89,13 +107,13 @@ def contrast(label, quick, exact, names, kind="ratio"):
 
 def shortcuts():
     """The defaults against each exact setting, on the same drops."""
-    drops = {"drops": 6}
+    drops = {"drops": 6, "frames": 1600}
     quick = run("baseline", drops)
     every_tone = {**drops, "phy.tones": 840, "phy.sounded_tones": 840}
     contrast("48 tones against 840", quick, run("baseline", every_tone), RATES)
     independent = {**drops, "channel.generator": "exact"}
     contrast("shared against exact fading", quick, run("baseline", independent), RATES)
-    short = {"drops": 3, "frames": 1000}
+    short = {"drops": 2, "frames": 1000}
     with without_tables():  # in this process, which is the one that has the patch
         exact = sysim.run(sysim.load_scenario("baseline", short), workers=1)
     contrast("tables against formulas", run("baseline", short), exact, RATES)
@@ -103,7 +121,13 @@ def shortcuts():
 
 def voip():
     """Outage near capacity, where it is most sensitive, on sampled tones and on all of them."""
-    near = {"drops": 4, "frames": 2000, "layout.sites": 7, "layout.users_per_sector": 130}
+    near = {
+        "drops": 4,
+        "frames": 1200,
+        "warmup_frames": 200,
+        "layout.sites": 7,
+        "layout.users_per_sector": 130,
+    }
     quick = run("voip", near)
     exact = run("voip", {**near, "phy.tones": 840, "phy.sounded_tones": 840})
     names = ["dl.outage", "ul.outage"]

@@ -106,7 +106,7 @@ class Transmission:
         self.sounded_tones = _sounded_tones(scenario, subframe)
         self.schemes = parse_table(getattr(phy, f"{direction}_mcs"), f"phy.{direction}_mcs")
         self._uplink = direction == "ul"
-        self.modes = [Mode("uplink", FIRST_ANTENNA, stepping.FIRST, 1)]
+        self.modes = [Mode("single", FIRST_ANTENNA, stepping.FIRST, 1)]
         if not self._uplink:
             self.modes = _downlink_modes(scenario, *self.antennas, self.frequencies)
         self.families = list(dict.fromkeys(mode.family for mode in self.modes))
