@@ -104,7 +104,7 @@ def test_a_coverage_limit_gives_no_capacity_and_keeps_the_split(system):
     summary, notes = search()
     assert summary["capacity"] == {"value": 0, "unit": "1/MHz", "ci95": [0, 0.1]}
     assert summary["dl.users_per_sector"]["value"] == pytest.approx(200, rel=0.02)
-    assert summary["dl.symbols"]["value"] == 29
+    assert summary["dl.symbols"]["value"] == 23  # the preset's
     assert "uplink is limited by coverage" in notes
 
 

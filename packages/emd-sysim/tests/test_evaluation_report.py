@@ -48,7 +48,7 @@ def test_a_proposal_wins_over_a_study_s_preset_and_lends_the_reference_its_envir
     runs, _ = plan(changes | {"frame.dl.symbols": 35}, {"bs.power": "40 dBm"})
     assert runs["tdd-voip-proposal"].mac.scheduler == "max-rate"
     assert runs["tdd-voip-reference"].mac.scheduler == sysim.load_scenario("voip").mac.scheduler
-    assert {(s.seed, s.bs.power.m_as("dBm")) for s in runs.values()} == {(7, 40)}
+    assert {(s.seed, float(s.bs.power.m_as("dBm"))) for s in runs.values()} == {(7, 40)}
     distances = {name: s.layout.site_distance.m_as("m") for name, s in runs.items()}
     assert (distances["tdd-idle-reference"], distances["fdd-mbs-500m-proposal"]) == (900, 500)
     assert [runs[f"tdd-{s}-reference"].drops for s in ("full-buffer", "latency")] == [3, 10]

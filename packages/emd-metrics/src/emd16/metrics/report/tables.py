@@ -79,7 +79,7 @@ class Number:
         spread = 0 if self.low is None or self.high is None else (self.high - self.low) / 2
         size = max(abs(self.value), spread)
         places = min(max(2 - math.floor(math.log10(size)), 0), 6) if size else 0
-        return f"{number:{'+' * (self.signed and number != 0)}.{places}f}"
+        return f"{number:{'+' if self.signed and number != 0 else ''}.{places}f}"
 
 
 Cell = str | Number
