@@ -112,7 +112,7 @@ def test_each_receiver_setting_moves_the_error_rate_the_right_way():
 def test_the_targets_decide_the_rate():
     name = "mbs.interpolated_rate"
     usual = value(run({}), name)
-    assert value(run({"mbs.coverage_target": 0.5}), name) > usual
+    assert value(run({"mbs.target_coverage": 0.5}), name) > usual
     assert value(run({"mbs.error_target": 0.4}), name) > usual
 
 

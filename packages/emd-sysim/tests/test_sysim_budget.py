@@ -138,7 +138,7 @@ def test_too_many_maps_are_refused():
 
 
 def test_the_command_prints_and_stores_the_budget_and_overwrites_no_other(tmp_path):
-    settings = GIVEN | {"drops": 2, "budget.map_points": 20, "budget.sinr_target": "3 dB"}
+    settings = GIVEN | {"drops": 2, "budget.map_points": 20, "budget.target_sinr": "3 dB"}
     arguments = ["budget", "baseline", f"--out={tmp_path}"]
     arguments += [f"--set={key}={value}" for key, value in settings.items()]
     result = CliRunner().invoke(app, arguments, catch_exceptions=False)

@@ -7,7 +7,6 @@ import numpy as np
 from emd16.mac._checks import Array
 from emd16.mac._jit import inline, kernel
 
-
 NOWHERE = -1
 
 

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_TARGETS = {"mbs_error_target": 0.01, "mbs_coverage_target": 0.95}
+_TARGETS = {"mbs_error_target": 0.01, "mbs_target_coverage": 0.95}
 
 
 @dataclass(frozen=True)

@@ -134,7 +134,7 @@ class Broadcast:
                 "mbs_time_ratio": variable((), subframe.broadcast_symbols / frame.symbols),
                 "mbs_slot_share": variable((), taken / (taken + self._unicast.slots)),
                 "mbs_error_target": variable((), settings.error_target),
-                "mbs_coverage_target": variable((), settings.coverage_target),
+                "mbs_target_coverage": variable((), settings.target_coverage),
             },
         )
 

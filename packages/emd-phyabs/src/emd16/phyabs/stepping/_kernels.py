@@ -123,7 +123,7 @@ def scale(signals: Any, noise: Array, scratch: Array, out: Array, out_rows: Arra
 
 
 @frame_part
-def _invert(inverse: Array, total: Any, count: int) -> Any:
+def _invert(inverse: Array, total: Any, count: Any) -> Any:
     # The odds keep their precision at both ends, where the deficit or the information is tiny.
     odds = np.float32((np.float32(count) - total) / total)
     return inverse[odds.view(np.uint32) >> np.uint32(DROPPED_BITS)]

@@ -38,7 +38,7 @@ def command(
 
     loaded = sysim.load_scenario(scenario, options.overrides(settings))
     table, fields = sysim.budget(loaded), sysim.coverage(loaded)
-    targets = {"sinr": loaded.budget.sinr_target, "rate": loaded.budget.rate_target}
+    targets = {"sinr": loaded.budget.target_sinr, "rate": loaded.budget.target_rate}
     shares = {
         f"{name}_coverage": coverage_over_drops(fields[name], target)
         for name, target in targets.items()

@@ -61,7 +61,7 @@ def evaluate(
     plan = Plan(loaded, overrides or {}, quick=quick)
     scenarios = {name: run.scenario for name, run in plan.runs.items()}
     searches = {
-        name: Search(run.scenario, f"{name}-")
+        name: Search(run.scenario, f"{name}-", rough=quick)
         for name, run in plan.runs.items()
         if run.study is VOIP
     }

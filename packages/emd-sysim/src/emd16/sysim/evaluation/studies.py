@@ -16,7 +16,7 @@ _ENVIRONMENT = re.compile(
     r"seed|drops|frames|warmup_frames|layout\.(?!reuse).*|channel\..*|traffic\..*|[bm]s\.height"
     r"|handover\.(moving|trajectories|stretch|waypoints|speed|update_distance)"
     r"|idle\.(devices|idle_time|network_initiated)"
-    r"|mbs\.(sites|packet_bytes|error_target|coverage_target)"
+    r"|mbs\.(sites|packet_bytes|error_target|target_coverage)"
 )
 _WITHOUT_EFFECT = re.compile(r"([a-z_][\w.]*):? has no effect")
 _UNLESS_FIXED = {

@@ -90,9 +90,9 @@ class BudgetSettings(Section):
     """Uplink control."""
     ul_data: UplinkDataColumn = UplinkDataColumn()
     """Uplink data."""
-    sinr_target: Gain = "0 dB"
+    target_sinr: Gain = "0 dB"
     """The mean downlink SINR whose coverage is reported (13.1.1.2)."""
-    rate_target: Annotated[Quantity, quantity("Mbit/s", gt=0), AS_TEXT] = "2 Mbit/s"
+    target_rate: Annotated[Quantity, quantity("Mbit/s", gt=0), AS_TEXT] = "2 Mbit/s"
     """The single user's downlink rate whose coverage is reported (13.1.1.3)."""
     map_points: Annotated[int, Field(strict=True, ge=10, le=1000)] = 150
     """Points along each side of the coverage map."""

@@ -34,7 +34,7 @@ class MbsSettings(Section):
     """The size of the packets whose errors are counted."""
     error_target: float = Field(default=0.01, ge=1e-4, le=0.5)
     """A user is covered if no more than this share of the packets is lost."""
-    coverage_target: float = Field(default=0.95, gt=0, lt=1)
+    target_coverage: float = Field(default=0.95, gt=0, lt=1)
     """The share of the users that the highest rate must cover."""
 
     def zone_symbols(self, slot_symbols: int) -> int:

@@ -152,7 +152,7 @@ def _convert(number: float, given: str, unit: str) -> float:
     if level := _LEVEL_PER.fullmatch(given):  # pint cannot convert a level within a compound unit
         number, given = _convert(number, level[1], "W"), f"W/{level[2]}"
     if level := _LEVEL_PER.fullmatch(unit):
-        return _convert(Q(number, given).m_as(f"W/{level[2]}"), "W", level[1])
+        return _convert(float(Q(number, given).m_as(f"W/{level[2]}")), "W", level[1])
     if unit in ("dBm", "dBW") and given not in ("dBm", "dBW"):
         converted = 10 * math.log10(Q(number, given).m_as("mW" if unit == "dBm" else "W"))
     elif given in ("dBm", "dBW") and abs(number) > 1000:

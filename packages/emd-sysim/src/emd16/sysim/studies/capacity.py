@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Generator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeVar
 
 from emd16 import metrics
@@ -105,9 +105,13 @@ class _Found(NamedTuple):
 
 
 class Search:
-    """One scenario's search, which is checked when it is built. `name` starts its runs' names."""
+    """One scenario's search, which is checked when it is built.
 
-    def __init__(self, scenario: Scenario, name: str = "") -> None:
+    `name` starts its runs' names. A `rough` one changes the split once, and ends within 16 %.
+    """
+
+    def __init__(self, scenario: Scenario, name: str = "", *, rough: bool = False) -> None:
+        self._rough = rough
         self._name, self._frame_seconds = name, scenario.frame.duration.m_as("s")
         if "frames" not in scenario.model_fields_set:
             scenario = load_scenario(scenario, {"frames": self._frames(_LONG_SECONDS)})
@@ -135,6 +139,9 @@ class Search:
         )
         first = yield from self._cross(coarse, Split.of(scenario), start)
         split = splits.better(first.loads, first.split, self._others, coarse.gain) or first.split
+        if self._rough:
+            last = replace(fine, crossing=replace(rough.crossing, limit=LIMIT), splits=1)
+            return self._conclude((yield from self._balance(last, split, first)), last.crossing)
         found = yield from self._balance(rough, split, first)
         # Against a coverage limit that no split lifts, the scenario's own is as good as any.
         found = found if min(found.loads.values()) else first
