@@ -8,6 +8,7 @@ import xarray as xr
 from emd16 import metrics, phyabs, sysim
 from emd16.phyabs.stepping import FIRST
 from emd16.sysim.deployment import deploy
+from emd16.sysim.fading import build_fading
 
 Q = pint.get_application_registry().Quantity
 FRAME = 0.005
@@ -308,3 +309,34 @@ def test_curves_from_a_file_are_found_beside_the_scenario_and_guard_a_resumed_ru
     write_curves(1)
     with pytest.raises(ValueError, match=r"phy\.curves is content"):
         sysim.run(tmp_path / "own.toml", out=tmp_path / "out", resume=True)
+
+
+@pytest.mark.parametrize("generator", ["shared", "exact"])
+def test_interference_from_whole_partitions_is_that_of_their_tiles(generator):
+    # In flat fading a mean over the band is a mean over any burst. Adaptive HARQ makes the radio
+    # follow each tile, and changes nothing else before the first retransmission.
+    flat = {"channel.mix": [{"profile": "flat", "speed": "30 km/h"}], "layout.sites": 7}
+    coarse, by_tile = (
+        simulate(
+            scenario(
+                flat,
+                {"channel.generator": generator, "mac.harq.adaptive": each},
+                frames=3,
+                warmup=0,
+            )
+        )
+        for each in (False, True)
+    )
+    xr.testing.assert_allclose(coarse["sinr"], by_tile["sinr"], atol=1e-3)
+    moved = abs(coarse["sinr_histogram"] - by_tile["sinr_histogram"]).sum()
+    assert moved <= 0.02 * by_tile["sinr_histogram"].sum()  # a few lie on a bin's edge
+
+
+@pytest.mark.parametrize("generator", ["shared", "exact"])
+def test_a_links_wideband_power_is_the_mean_over_its_tones(generator):
+    settings = scenario({"channel.generator": generator})
+    tones, links = np.linspace(-4e6, 4e6, 48), np.arange(0, 90, 7, dtype=np.int32)
+    fading = build_fading(settings, 0, "dl", deploy(settings, 0), tones)
+    h, rows = fading.response(5, links)
+    expected = (h[rows] ** 2).sum(axis=3).mean(axis=(1, 2, 3))
+    assert fading.wideband_power(5, links) == pytest.approx(expected, rel=1e-4)

@@ -23,6 +23,12 @@ class Fading(Protocol):
     def power(self, frame: int, links: Array, /) -> tuple[Array, Array]:
         """float32 (row, tone): the mean of |H|^2 over antenna pairs; and the rows."""
 
+    def wideband_power(self, frame: int, links: Array, /) -> Array:
+        """float32 (link,): the mean of that over the tones."""
+        power, rows = self.power(frame, links)
+        means: Array = power[rows].mean(axis=1)
+        return means
+
     def flat_power(self, frame: int, users: Array, /) -> Array:
         """float32 (user, sector): flat Rayleigh power."""
 
@@ -69,13 +75,24 @@ class Interference:
         _add_covariance(users, self._strong, self._strong_gain, h, rows, sent, self._uplink, total)
         return total
 
+    def wideband_gains(self, frame: int, users: Array) -> Array:
+        """(user, sector): each link's gain in this frame, as a mean over the tones."""
+        coupling, links = self._flat_gains(frame, users)
+        faded = self._fading.wideband_power(frame, links)
+        _fill_in_strong(users, self._strong, self._strong_gain, faded, coupling)
+        return coupling
+
     def _weak(self, frame: int, users: Array, sent: Array) -> tuple[Array, Array]:
-        """The sum over the weak links, and the numbers of the strong ones."""
+        coupling, links = self._flat_gains(frame, users)
+        return (coupling.T if self._uplink else coupling) @ sent, links
+
+    def _flat_gains(self, frame: int, users: Array) -> tuple[Array, Array]:
+        """The weak links' gains in this frame, and the numbers of the strong links."""
         flat = self._fading.flat_power(frame, users.astype(np.int32))
         coupling = np.zeros(flat.shape, np.float32)
         links = np.empty(len(users) * self._strong.shape[1], np.int32)
         _select(users, self._weak_gain, flat, self._strong, coupling, links)
-        return (coupling.T if self._uplink else coupling) @ sent, links
+        return coupling, links
 
 
 @frame_kernel
@@ -86,6 +103,14 @@ def _select(
         add_product(coupling[i], 1, weak_gain[user], flat[i])
         for k in range(strong.shape[1]):
             links[i * strong.shape[1] + k] = user * weak_gain.shape[1] + strong[user, k]
+
+
+@frame_kernel
+def _fill_in_strong(users: Array, strong: Array, gain: Array, faded: Array, out: Array) -> None:
+    for i, user in enumerate(users):
+        sectors, slow, fast, row = strong[user], gain[user], faded[i * strong.shape[1] :], out[i]
+        for k in range(len(sectors)):
+            row[np.uint32(sectors[k])] = slow[k] * fast[k]
 
 
 @frame_kernel

@@ -1,5 +1,6 @@
 """The MAC of one direction, for all sectors at once."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -176,12 +177,12 @@ class Mac:
 
         They may be sent in the next frame that is assigned, so offer them once they have arrived.
         """
+        if not (np.size(user) or np.size(time) or np.size(size) or np.size(tag)):
+            return
         user, size = np.ascontiguousarray(user, np.int32), np.ascontiguousarray(size, np.int32)
         time, tag = np.ascontiguousarray(time, np.float64), np.ascontiguousarray(tag, np.int64)
         if not user.shape == time.shape == size.shape == tag.shape:
             raise ValueError("user, time, size and tag must have one entry for each packet")
-        if not len(user):
-            return
         if self.full_buffer.take(user, mode="clip").any():
             raise ValueError("a user with a full buffer takes no packets; see Flows.full_buffer")
         self.queues.add(user, time, size, tag)
@@ -256,7 +257,9 @@ class Mac:
                 f"a scheduler's priorities must have shape (user,) or (user, band) = {shape}, "
                 f"got {priority.shape}"
             )
-        if not (priority.min() >= 0 and priority.max() < np.inf):
+        if not (
+            np.minimum.reduce(priority, None) >= 0 and np.maximum.reduce(priority, None) < np.inf
+        ):
             raise ValueError(
                 "a scheduler's priorities must be finite and 0 or more, got values from "
                 f"{priority.min()} to {priority.max()} in frame {self.view.frame}"
@@ -313,7 +316,7 @@ class Mac:
     def _backoff(self) -> Array:
         backoff = np.ascontiguousarray(self.link_adaptation.backoff(self.feedback), np.float32)
         shape = (len(self.sector), len(self.formats.rate))
-        if backoff.shape not in (shape[:1], shape) or np.isnan(backoff).any():
+        if backoff.shape not in (shape[:1], shape) or math.isnan(np.maximum.reduce(backoff, None)):
             raise ValueError(
                 f"{type(self.link_adaptation).__name__}.backoff must return an array without NaN "
                 f"of shape (user,) or (user, format) = {shape}, got shape {backoff.shape}"

@@ -82,13 +82,20 @@ class Places:
 @inline
 def _sample(share: Array, order: Array, samples: Array) -> None:
     """Systematic sampling: symbol m is the one at quantile (m + 1/2) / tones in frequency."""
-    tones, reached, taken = len(samples), 0.0, 0
-    for tone in range(tones):
-        for cell in range(tone, len(share), tones):
-            reached += share[cell]
-        while taken < tones and taken + 0.5 < reached * tones:
-            samples[order[taken]] = tone
-            taken += 1
+    # A sample's tone is the number of tones that end before it, which needs no branch to count.
+    tones, reached = len(samples), 0.0
+    samples.fill(0)
+    for tone in range(tones - 1):
+        own, cell = np.float32(0), tone
+        while cell < len(share):
+            own, cell = own + share[np.uint64(cell)], cell + tones
+        reached += float(own)
+        first_after = int(reached * tones + 0.499)
+        samples[np.uint32(order[np.uint64(min(first_after, tones - 1))])] += first_after < tones
+    tone = 0
+    for place in order:
+        tone += samples[np.uint32(place)]
+        samples[np.uint32(place)] = tone
 
 
 @kernel

@@ -34,6 +34,7 @@ class NetworkFading:
         self.generator = links.generator
         self.response = links.response
         self.power = links.power
+        self.wideband_power = links.wideband_power
         self._build_flat = flat
 
     def flat_power(self, frame: int, users: Ints) -> Floats:

@@ -267,6 +267,16 @@ def ring_rows(rings: Ints, frame: int, links: Ints) -> Ints:
     return rows
 
 
+@kernel
+def ring_values(table: Floats, rings: Ints, frame: int, links: Ints) -> Floats:
+    """`table[ring_rows(rings, frame, links)]`, for one dimension."""
+    values = np.empty(len(links), np.float32)
+    for i in range(len(links)):
+        link = u64(links[i])
+        values[i] = table[u64(_row(rings[link, 0], rings[link, 1], frame))]
+    return values
+
+
 @frame_kernel
 def copy_rows(table: Floats, rows: Ints, out: Floats) -> None:
     """out[i] = table[rows[i]], for two dimensions."""

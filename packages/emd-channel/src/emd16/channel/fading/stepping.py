@@ -132,6 +132,8 @@ class LinkFading:
         self._working = _Scratch(*self._pair_shape)
         self._power_fillers: dict[int, _Filler] = {}
         self._response_table: Floats | None = None
+        self._wideband_table: Floats | None = None
+        self._wideband_fillers: list[_Filler] = []
         self._power_table: Callable[[], Floats] | None = None
         widest = max(len(frequencies), *(len(k.profile.delay) for k in kinds))
         self._at_once = chunk_size(2 * ends.pairs * widest)
@@ -159,7 +161,9 @@ class LinkFading:
                     made[k.profile] = TapGenerator(
                         k, ends, *directions(), branch(seed, "links"), rays=self.generator == "rays"
                     )
-                self._fillers.append(_independent(made[k.profile].like(k), matrix, frame_duration))
+                taps = made[k.profile].like(k)
+                self._fillers.append(_independent(taps, matrix, frame_duration))
+                self._wideband_fillers.append(_wideband(taps, matrix, frame_duration))
 
     def response(self, frame: int, links: Ints) -> tuple[Floats, Ints]:
         """`h[row, rx, tx, 2 (re, im), tone]` and `rows`: links[i] has the channel h[rows[i]]."""
@@ -183,6 +187,21 @@ class LinkFading:
                 self._fillers[kind](frame, some, h)
                 _kernels.mean_power(h, power[part])
         return power, rows
+
+    def wideband_power(self, frame: int, links: Ints) -> Floats:
+        """[i]: the mean over the tones of what `power` gives for links[i]."""
+        if self._power_table is not None:
+            if self._wideband_table is None:
+                self._wideband_table = self._power_table().mean(axis=1)
+            return _kernels.ring_values(self._wideband_table, self._readers, frame, links)
+        if not self._wideband_fillers:
+            power, rows = self.power(frame, links)
+            means: Floats = power @ np.full(power.shape[1], 1 / power.shape[1], np.float32)
+            return means[rows]
+        means, rows = np.empty(len(links), np.float32), np.empty(len(links), np.int32)
+        for kind, some, part in self._by_kind(links, rows):
+            self._wideband_fillers[kind](frame, some, means[part])
+        return means[rows]
 
     def _by_kind(self, links: Ints, rows: Ints) -> Iterator[tuple[int, Ints, slice]]:
         """Chunks of links of one kind, with the rows that they get, which are noted in `rows`."""
@@ -269,6 +288,20 @@ def _power_table(table: Floats, kept_taps: list[tuple[Floats, Floats, slice]], r
 def _independent(generator: TapGenerator, matrix: Floats, frame_duration: float) -> _Filler:
     def fill(frame: int, links: Ints, out: Floats) -> None:
         to_tones(generator.taps(links, np.full(len(links), frame * frame_duration)), matrix, out)
+
+    return fill
+
+
+def _wideband(generator: TapGenerator, matrix: Floats, frame_duration: float) -> _Filler:
+    """The mean power over the tones needs no tones: their matrix's triangular factor keeps it."""
+    to_all = matrix.reshape(matrix.shape[0] * matrix.shape[1], -1)
+    factor = np.ascontiguousarray(np.transpose(np.linalg.qr(to_all.T, mode="r")))
+
+    def fill(frame: int, links: Ints, out: Floats) -> None:
+        taps = generator.taps(links, np.full(len(links), frame * frame_duration))
+        turned = (taps.reshape(-1, len(factor)) @ factor).reshape(len(links), -1)
+        np.einsum("ij,ij->i", turned, turned, out=out)
+        out /= taps.shape[1] * to_all.shape[1] / 2
 
     return fill
 

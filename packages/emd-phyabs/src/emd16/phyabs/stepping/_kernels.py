@@ -109,17 +109,13 @@ def scale(signals: Any, noise: Array, scratch: Array, out: Array, out_rows: Arra
         _start(signals, i, noise, scratch)
         for column in range(out.shape[2]):
             link, target = signals.h[signals.rows[i, column]], out[row]
-            for antenna in range(out.shape[1]):
-                source, scaled = link[antenna, -column], target[antenna, column]
-                for t in range(np.uint64(len(scratch))):
-                    amplitude, tone = (
-                        np.sqrt(scratch[t] * signals.power[i, column]),
-                        t * step + (step >> np.uint64(1)),
-                    )
-                    scaled[0, t], scaled[1, t] = (
-                        amplitude * source[0, tone],
-                        amplitude * source[1, tone],
-                    )
+            for t in range(np.uint64(len(scratch))):
+                amplitude = np.sqrt(scratch[t] * signals.power[i, column])
+                tone = t * step + (step >> np.uint64(1))
+                for antenna in range(out.shape[1]):
+                    source, scaled = link[antenna, -column], target[antenna, column]
+                    scaled[0, t] = amplitude * source[0, tone]
+                    scaled[1, t] = amplitude * source[1, tone]
 
 
 @frame_part

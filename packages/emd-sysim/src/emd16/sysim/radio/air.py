@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from emd16 import channel, mac, phyabs
 from emd16.channel.interference import Fading, Interference
+from emd16.mac.partitions import Partitions
 from emd16.mac.places import Places
 from emd16.phyabs import stepping
 from emd16.sysim.settings.fields import Q
@@ -18,6 +19,7 @@ from emd16.sysim.transmission import Transmission
 Array = NDArray[Any]
 
 UNIT_NOISE = np.ones((1, 1), np.float32)
+_WIDE_SUBCHANNELS = 6
 NOBODY = np.zeros(0, np.intp)
 
 
@@ -60,6 +62,10 @@ class Radio(ABC):
         ).m_as("W")
         bases = np.arange(self._sectors) * (scenario.frame.permutation_base == "distinct")
         self.places = Places(subframe, bases, phy.tones, by_tile=uplink)
+        self._partitions = None
+        if _only_wide_bursts(scenario, subframe):
+            self._partitions = Partitions(subframe, self.places, self._sectors)
+        self._cells = self._partitions or self.places
         self._interference = Interference(
             air.fading, users, self._sectors, phy.strong_interferers, uplink
         )
@@ -111,7 +117,7 @@ class Radio(ABC):
 
     def _band_means(self) -> tuple[Array, Array]:
         """Interference at each receiver in each band, and its rise over noise in all of them."""
-        by_band = self.places.mean_over_bands(self._level)
+        by_band = self._cells.mean_over_bands(self._level)
         return by_band, 1 + (by_band[:, 0] if by_band.shape[1] == 1 else by_band.mean(axis=1))
 
     def _sum_interference(self, frame: int, users: Array, sent: Array) -> None:
@@ -160,6 +166,25 @@ class Radio(ABC):
         if disturbance.ndim > 2:
             signals, disturbance = stepping.whiten(signals, disturbance), UNIT_NOISE
         return self.transmission.burst_sinr(signals, disturbance, formats)
+
+
+def _only_wide_bursts(scenario: Scenario, subframe: mac.Subframe) -> bool:
+    """Whether an interferer's fading can be averaged over the band, and not over each burst.
+
+    That holds where all bursts are whole partitions that span the band, and receivers know only
+    the mean. Asking for every tone turns this shortcut off.
+    """
+    relays = scenario.relay.enabled and scenario.relay.per_sector != 0
+    return (
+        scenario.traffic.mix == "full-buffer"
+        and scenario.phy.interference == "unaware"
+        and scenario.phy.tones < subframe.subcarriers
+        and subframe.bands == 1
+        and subframe.partition_slots >= _WIDE_SUBCHANNELS * subframe.slot_times
+        and scenario.mac.control.overhead == "fixed"
+        and not (scenario.mac.harq.adaptive or scenario.handover.enabled or scenario.idle.enabled)
+        and not relays
+    )
 
 
 def columns(first: Array, second: Array) -> Array:

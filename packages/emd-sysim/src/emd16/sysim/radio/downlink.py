@@ -31,22 +31,26 @@ class Downlink(Radio):
 
     def transmit(self, frame: int, bursts: Array, heard: Array, measured: Array) -> Array:
         places, sector = self.places.locate(bursts), bursts["sector"].astype(np.intp)
-        sent = self.places.occupy(bursts, places, self._power[sector], sector, self._sectors)
-        if self.map_slots is not None:
-            unused = self.transmission.subframe.slots - np.bincount(
-                sector, bursts["slots"], len(sent)
-            )
-            sent += (self._everywhere - sent) * (
-                self.map_slots / np.maximum(unused, self.map_slots)
-            )[:, None]
         self._users = bursts["user"].astype(np.intp)
-        self._listen(frame, self._gather(self._users, measured), sent)
+        listeners, slots = self._gather(self._users, measured), self.transmission.subframe.slots
+        if self._partitions:
+            load = np.bincount(sector, bursts["slots"], self._sectors) / slots
+            sent = (self._power * load).astype(np.float32)
+            self._level = (self._interference.wideband_gains(frame, listeners) @ sent)[:, None]
+        else:
+            sent = self.places.occupy(bursts, places, self._power[sector], sector, self._sectors)
+            if self.map_slots is not None:
+                unused = slots - np.bincount(sector, bursts["slots"], len(sent))
+                share = self.map_slots / np.maximum(unused, self.map_slots)
+                sent += (self._everywhere - sent) * share[:, None]
+            self._sum_interference(frame, listeners, sent)
+        self._listen(frame, listeners)
         return places
 
     def receive(self, bursts: Array, places: Array) -> Array:
         users = self._users
         listener = self._position[users]
-        interference = self.places.mean_over_bursts(self._level, listener, places)
+        interference = self._cells.mean_over_bursts(self._level, listener, places)
         share = self.places.share[places] if self._aware else self.places.weight
         noise = self._disturbance(users, self._signal[listener], listener, interference, share)
         families, formats = self.transmission.families, bursts["format"]
@@ -83,14 +87,14 @@ class Downlink(Radio):
     def map_sinr(self, frame: int, users: Array) -> Array:
         """(user, plane, tone): the SINR of the maps, which all sectors send at once, from one
         antenna and over the whole band, to a receiver that knows only the mean interference."""
-        self._listen(frame, users.astype(np.intp), self._everywhere)
-        noise = self._white_noise(users, self._signal, (self._level @ self.places.weight)[:, None])
+        level = self._interference.wideband_gains(frame, users.astype(np.intp)) @ self._power
+        self._listen(frame, users)
+        noise = self._white_noise(users, self._signal, level[:, None])
         return self._receiver.linear(
             self._signals(FIRST_ANTENNA, np.arange(len(users)), None), noise
         )
 
-    def _listen(self, frame: int, users: Array, sent: Array) -> None:
-        self._sum_interference(frame, users, sent)
+    def _listen(self, frame: int, users: Array) -> None:
         self._h, self._rows = self.air.fading.response(frame, self._link[users])
         self._signal = self._gain[users] * self._power[self.serving[users]]
 

@@ -34,8 +34,12 @@ class Uplink(Radio):
         self._burst_power = self.power.burst_power(bursts) * heard
         senders = self._gather(self._users)
         sender = self._position[self._users]
-        sent = self.places.occupy(bursts, places, self._burst_power, sender, len(senders))
-        self._sum_interference(frame, senders, sent)
+        if self._partitions:
+            gain = self._interference.wideband_gains(frame, senders)
+            self._level = self._partitions.at_sectors(bursts, self._burst_power, sender, gain)
+        else:
+            sent = self.places.occupy(bursts, places, self._burst_power, sender, len(senders))
+            self._sum_interference(frame, senders, sent)
         links = self._link[self._gather(self._users, measured)]
         self._h, self._rows = self.air.fading.response(frame, links)
         return places
@@ -46,7 +50,7 @@ class Uplink(Radio):
         rows, power = self._rows[self._position[users]], self._burst_power * self._gain[users]
         others = power[partner] * (partner >= 0)
         signals = stepping.Signals(self._h, columns(rows, rows[partner]), columns(power, others))
-        interference = self.places.mean_over_bursts(self._level, sector, places)
+        interference = self._cells.mean_over_bursts(self._level, sector, places)
         share = self.places.share[places] if self._aware else self.places.weight
         noise = self._disturbance(users, power + others, sector, interference, share)
         return self._detect(signals, noise, bursts["format"])

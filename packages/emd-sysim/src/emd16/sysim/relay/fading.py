@@ -60,7 +60,7 @@ def link_kinds(scenario: Scenario) -> list[fading.LinkKind]:
     return [fading.LinkKind.between_masts(name) for name in dict.fromkeys(names)]
 
 
-class RelayLinkFading:
+class RelayLinkFading(Fading):
     """Between base sectors and the relayed users, each of whom has its relay's channel."""
 
     def __init__(
@@ -116,7 +116,7 @@ class RelayLinkFading:
         return values, rows[which]
 
 
-class _SideBySide:
+class _SideBySide(Fading):
     """The fading to base sectors and that to relays, as that to all stations."""
 
     def __init__(self, bases: Fading, relays: Fading, sectors: int, count: int) -> None:
