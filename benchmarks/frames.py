@@ -1,6 +1,5 @@
 """The cost of the frame loop, on one core."""
 
-import statistics
 import time
 from collections import Counter
 
@@ -28,9 +27,10 @@ def warmed_up(preset: str, settings: dict, frames: int = 100) -> sysim.Simulatio
 
 
 def seconds_per_frame(*simulations: sysim.Simulation, seconds: float = 3.0) -> list[float]:
-    """CPU time of a frame in each: the median over stretches of a tenth of a second.
+    """CPU time of a frame in each: that of the fastest stretch of a tenth of a second.
 
-    The simulations take turns, so that a machine whose speed drifts treats them alike.
+    On a shared host, neighbours slow a core for seconds at a time. So the simulations take turns,
+    and the fastest stretch counts, as it does for Sionna's loop.
     """
     stretches = [[] for _ in simulations]
     for _ in range(round(10 * seconds)):
@@ -41,7 +41,7 @@ def seconds_per_frame(*simulations: sysim.Simulation, seconds: float = 3.0) -> l
                     simulation.step()
                 frames += 8
             times.append((time.process_time() - start) / frames)
-    return [statistics.median(times) for times in stretches]
+    return [min(times) for times in stretches]
 
 
 def stage_shares(simulation: sysim.Simulation, frames: int = 1000) -> dict[str, float]:

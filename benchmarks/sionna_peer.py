@@ -26,15 +26,15 @@ USERS = SECTORS * PER_SECTOR
 FREQUENCIES = (torch.arange(TONES) - TONES / 2) * 190e3
 
 
-def rate(step, work, seconds=3.0):
-    """Work per CPU second: the median over the calls that fill `seconds`, after a warm-up."""
+def rate(step, work, seconds=3.0, typical=statistics.median):
+    """Work per CPU second: the `typical` of the calls that fill `seconds`, after a warm-up."""
     step()
     times = []
     while sum(times) < seconds:
         start = time.process_time()
         step()
         times.append(time.process_time() - start)
-    return work / statistics.median(times)
+    return work / typical(times)
 
 
 def tdl_response():
@@ -129,7 +129,7 @@ def system(wrap):
         state[:] = serve(receive(), *state)
 
     slot()  # the first two calls both compile
-    return rate(slot, 1, seconds=8.0)
+    return rate(slot, 1, seconds=8.0, typical=min)
 
 
 def main(name):
