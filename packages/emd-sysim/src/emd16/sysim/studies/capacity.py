@@ -22,6 +22,8 @@ _LONG_SECONDS, _SHORT_SECONDS = 30.0, 4.0
 _SHORT_DROPS, _SHORT_WARMUP_FRAMES = 2, 200
 # One lost packet can put a user in outage in a short drop, which lifts its whole curve.
 _SHORT_LIMIT = 0.05
+# A rough search cannot undo a change of split, and its coarse loads are a fifth out at times.
+_ROUGH_GAIN = 1.25
 _TITLES = {"dl": "downlink", "ul": "uplink"}
 _NOTHING_TO_JUDGE = {"value": 0.0, "unit": "", "ci95": [0.0, 1.0]}
 
@@ -107,7 +109,7 @@ class _Found(NamedTuple):
 class Search:
     """One scenario's search, which is checked when it is built.
 
-    `name` starts its runs' names. A `rough` one changes the split once, and ends within 16 %.
+    `name` starts its runs' names. A `rough` one may change the split once, and ends within 16 %.
     """
 
     def __init__(self, scenario: Scenario, name: str = "", *, rough: bool = False) -> None:
@@ -138,7 +140,8 @@ class Search:
             scenario.directions, scenario.layout.users_per_sector
         )
         first = yield from self._cross(coarse, Split.of(scenario), start)
-        split = splits.better(first.loads, first.split, self._others, coarse.gain) or first.split
+        gain = _ROUGH_GAIN if self._rough else coarse.gain
+        split = splits.better(first.loads, first.split, self._others, gain) or first.split
         if self._rough:
             last = replace(fine, crossing=replace(rough.crossing, limit=LIMIT), splits=1)
             return self._conclude((yield from self._balance(last, split, first)), last.crossing)
