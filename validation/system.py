@@ -2,7 +2,7 @@
 
     python validation/system.py [baseline] [shortcuts] [voip]
 
-All three take about 20 minutes on two cores.
+All three take about half an hour on two cores.
 """
 
 import contextlib
