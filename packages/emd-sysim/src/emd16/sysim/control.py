@@ -45,9 +45,7 @@ class DynamicControl(FixedControl):
         self._radio, subframe = radio, radio.transmission.subframe
         users, sectors = radio.air.gain.shape
         errors = map_errors(scenario, subframe)
-        rates = [
-            8 * float(each.bytes_per_slot(subframe.slot.data_symbols)) for each in errors.formats
-        ]
+        rates = [each.bits_per_slot(subframe.slot.data_symbols) for each in errors.formats]
         self._maps, self._slots = Maps(rates, sectors), subframe.slots
         self._lengths = self._maps.slots.copy()
         self._repetition = np.array([each.mcs.repetition for each in errors.formats])
@@ -115,9 +113,7 @@ def map_errors(scenario: Scenario, subframe: mac.Subframe) -> BurstErrors:
         if sorted(schemes, key=lambda mcs: mcs.efficiency) != schemes:
             raise ValueError("list them from the slowest to the fastest")
         formats = tuple(map(stepping.Format, schemes))
-        empty = Maps([8 * float(each.bytes_per_slot(symbols)) for each in formats], 1).total_slots[
-            0
-        ]
+        empty = Maps([each.bits_per_slot(symbols) for each in formats], 1).total_slots[0]
         if empty >= subframe.slots:
             raise ValueError(f"empty maps take {empty:g} of the downlink's {subframe.slots} slots")
         curves = phyabs.load_curves(scenario.phy.curves)

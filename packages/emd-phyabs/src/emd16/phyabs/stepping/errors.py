@@ -41,6 +41,9 @@ class Format:
     def bytes_per_slot(self, slot_symbols: int) -> Fraction:
         return slot_symbols * self.streams * self.mcs.efficiency / 8
 
+    def bits_per_slot(self, slot_symbols: int) -> float:
+        return float(8 * self.bytes_per_slot(slot_symbols))
+
 
 class BurstErrors:
     """Error rates of bursts of up to `slots` slots, each of `slot_symbols` symbols.
