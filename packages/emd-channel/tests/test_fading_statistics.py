@@ -245,3 +245,23 @@ def test_clusters_are_weighted_by_the_pattern_over_the_line_of_sight(azimuth, ge
     expected = (profile.power - profile.direct) * scattered + profile.direct * gain(aod)
     measured = np.mean(abs(h[:, 0, 0, 0]) ** 2, 0)
     assert measured == pytest.approx(expected / gain(azimuth), rel=limit(n))
+
+
+def test_rays_have_the_spectrum_of_equation_32_about_the_direct_rays_heading():
+    # The first tap is the direct ray alone, whose Doppler shift gives each link's heading away.
+    ahead, spread = Q([0, 0], "deg"), Q(10, "deg")
+    angles = {"aod": ahead, "asd": spread, "aoa": ahead, "asa": spread}
+    profile = fading.custom_profile(
+        Q([0, 1], "us"), Q([-150, 0], "dB"), k_factor=Q(0, "dB"), **angles
+    )
+    starts = np.random.default_rng(1).uniform(0, 1000, 3000)
+    time = (starts + np.array([[0], [0.25], [1]]) / DOPPLER).ravel()
+    h = taps(profile, 8, time, generator="rays").reshape(8, 3, -1, 2)
+    cosine = np.angle(np.mean(h[:, 1, :, 0] * h[:, 0, :, 0].conj(), axis=1)) / (np.pi / 2)
+    heading = np.arccos(np.clip(cosine, -1, 1))
+    offsets = np.outer([0.1015, 0.3392, 0.6456, 1.0775, 1.8157], [1, -1]).ravel() * np.radians(10)
+    expected = np.exp(2j * np.pi * np.cos(heading[:, None] + offsets)).mean(axis=1)
+    first, last = h[:, 0, :, 1], h[:, 2, :, 1]
+    measured = np.mean(last * first.conj(), axis=1) / np.mean(abs(first) ** 2, axis=1)
+    assert np.ptp(cosine) > 1
+    assert np.abs(measured - expected).max() < limit(3000)  # 10 and 20 rays differ by 0.02

@@ -32,6 +32,7 @@ _RAYS = (
     _OFFSETS[[12, 13, 14, 15]],
 )
 _PAIRINGS = 256  # of departing with arriving rays; each link draws one
+_HEADING_BITS = np.uint64(2**32 - 1)  # of a link's key; `add_rays` draws the phases from the others
 
 
 def require_rays(kind: LinkKind) -> None:
@@ -163,7 +164,9 @@ class TapGenerator:
             _kernels.sum_sinusoids(keys, cycles, bands, self._rms, out)
             out = apply_stages(self._stages, links, out)
         if self._direct is not None:
-            keys = _kernels.link_keys(self._direct_key, numbers)
+            own = _kernels.link_keys(self._direct_key, numbers)
+            if self._rays is not None:  # a mobile has one heading for all its rays
+                own = own & ~_HEADING_BITS | keys & _HEADING_BITS
             cycles = np.zeros_like(cycles) if self._kind.stationary else cycles
-            self._direct.add(keys, cycles, self._azimuth[links], self._orientation[links], out)
+            self._direct.add(own, cycles, self._azimuth[links], self._orientation[links], out)
         return apply_stages(self._ports, links, out)
