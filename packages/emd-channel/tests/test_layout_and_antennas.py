@@ -97,6 +97,12 @@ def test_the_elevation_pattern_follows_equation_2(joint_limit, worst):
     assert gain.m_as("dB") == pytest.approx([17, 14, 11, worst])
 
 
+def test_units_are_known_however_the_user_has_pint_print_them(monkeypatch):
+    monkeypatch.setattr(pint.get_application_registry().formatter, "default_format", "~P")
+    assert channel.Antenna.base_station().pattern(Q(35, "deg")).m_as("dB") == pytest.approx(14)
+    assert channel.noise_power(Q(1, "MHz"), Q(7, "dB")).m_as("dBm") == pytest.approx(-107)
+
+
 @pytest.mark.parametrize(
     ("call", "error", "named"),
     [

@@ -25,7 +25,10 @@ def magnitude(
         raise TypeError(f"{name} needs a unit: give a pint quantity such as Q(1, {unit!r})")
     # To pint, decibels, angles and plain ratios are all dimensionless, and convert silently.
     kin = {"dB": ("decibel",), "rad": ("radian", "degree", "turn", "arcminute", "milliradian")}
-    if not value.is_compatible_with(unit) or (unit in kin and str(value.units) not in kin[unit]):
+    alien = unit in kin and f"{value.units:D}" not in kin[unit]  # whatever the default format is
+    if unit == "Hz":  # nor does it tell hertz from rad/s or bit/s
+        alien = f"{value.to_root_units().units:D}" != "1 / second"
+    if alien or not value.is_compatible_with(unit):
         raise pint.DimensionalityError(value.units, unit, extra_msg=f" for {name}")
     number = np.asarray(value.m_as(unit), dtype=float)
     good = np.isfinite(number) & (number > gt) & (number >= ge)
