@@ -4,6 +4,7 @@ python validation/large_scale.py    prints the tables of docs/validation/large-s
 """
 
 import time
+import tomllib
 import warnings
 from pathlib import Path
 
@@ -18,28 +19,11 @@ from emd16.sysim.deployment import deploy
 
 Q = pint.get_application_registry().Quantity
 FIGURES = Path(__file__).parents[1] / "docs" / "figures"
-PERCENTS = [5, 10, 25, 50, 75, 90, 95]
 DROPS, USERS_PER_SECTOR = 70, 50
 
-# Coupling loss and wideband SINR in dB, from the WINNER+ partners' IMT-Advanced calibration.
-WINNER_PLUS = {
-    "m2135-uma": (
-        [73.85, 78.61, 88.36, 99.51, 107.42, 113.09, 116.21],
-        [-3.02, -1.99, 0.54, 4.68, 9.98, 13.85, 15.22],
-    ),
-    "m2135-umi": (
-        [59.79, 63.95, 74.56, 88.29, 98.84, 111.84, 117.09],
-        [-3.01, -1.62, 1.07, 5.57, 10.83, 14.16, 15.33],
-    ),
-    "m2135-sma": (
-        [88.09, 93.47, 103.20, 113.13, 121.40, 126.87, 129.38],
-        [-3.90, -2.94, -0.44, 3.43, 9.05, 13.77, 15.28],
-    ),
-    "m2135-rma": (
-        [71.64, 74.94, 80.81, 87.84, 96.55, 104.67, 109.00],
-        [-2.40, -1.10, 1.56, 6.02, 11.40, 14.70, 15.66],
-    ),
-}
+CURVES = Path(__file__).parents[1] / "packages/emd-sysim/tests/data/winner-plus.toml"
+WINNER_PLUS = tomllib.loads(CURVES.read_text("utf-8"))
+PERCENTS = WINNER_PLUS.pop("percents")
 
 
 def save(figure, name):
@@ -71,7 +55,8 @@ def calibration():
     percents = np.arange(0.5, 100, 0.5)
     for preset, published in WINNER_PLUS.items():
         results = sample(preset, DROPS, USERS_PER_SECTOR)
-        for ax, values, reference in zip(axes, results, published, strict=True):
+        references = published["coupling_loss"], published["geometry"]
+        for ax, values, reference in zip(axes, results, references, strict=True):
             (line,) = ax.plot(np.percentile(values, percents), percents, label=preset)
             ax.plot(reference, PERCENTS, "o", color=line.get_color(), fillstyle="none")
             errors = np.percentile(values, PERCENTS) - reference

@@ -164,8 +164,8 @@ def test_a_model_of_one_s_own_needs_only_its_loss():
 def test_a_network_warns_only_when_its_links_can_leave_the_range():
     with warnings.catch_warnings(action="error"):
         channel.Network(LAYOUT, seed=1).warn_outside_range()
-    network = channel.Network(LAYOUT, channel.Propagation("urban-macro"), seed=1)
-    with pytest.warns(pathloss.RangeWarning, match="50 to 5000 m .got 35 to 3774.9 m"):
+    network = channel.Network(LAYOUT, channel.Propagation("outdoor-to-indoor"), seed=1)
+    with pytest.warns(pathloss.RangeWarning, match="3 to 1000 m .got 35 to 3774.9 m"):
         network.warn_outside_range()
 
 

@@ -139,15 +139,20 @@ def test_los_probability_follows_table_7(model, metres, chance):
     ("call", "named"),
     [
         (lambda: pl.urban_macro(m(100), frequency=Q(900, "MHz")), "2 to 6 GHz"),
-        (lambda: pl.urban_macro(m([35, 100]), **F), "50 to 5000 m"),
+        (lambda: pl.urban_macro(m([30, 100]), **F), "35 to 5000 m"),
+        (lambda: pl.baseline(m(100), bs_height=m(100)), "17 to 67 m"),
+        (lambda: pl.outdoor_to_indoor(m(995), m(10), **F), "3 to 1000 m"),
+        (lambda: pl.indoor_office(m(10), frequency=Q(60, "GHz")), "2 to 6 GHz"),
+        (lambda: pl.rural(m(6000), **F, los=False), "5000 m without line"),
+        (lambda: pl.winner_b1(m(100), m(1), **F), "10 to 5000 m .got 1 to 100 m"),
         (lambda: pl.suburban_macro(m(100), **F, bs_height=m(20)), "from 30 m"),
         (lambda: pl.cost231_hata(m(100), **F), "1.5 to 2 GHz"),
         (lambda: pl.indoor_office(m(101), **F), "3 to 100 m"),
         (lambda: pl.indoor_hotspot(m(70), **F, los=True), "20 to 60 m with line"),
         (lambda: pl.indoor_hotspot(m(90), **F, los=False), "20 to 80 m without line"),
-        (lambda: pl.rural(m(10), **F, los=True), "from 20 m"),
+        (lambda: pl.rural(m(10), **F, los=True), "20 to 10000 m with line"),
         (lambda: pl.type_d(m(50), **F), "100 to 8000 m"),
-        (lambda: pl.below_roof_feeder(m(20), **F, model="urban-macro"), "urban-macro.*50 to"),
+        (lambda: pl.below_roof_feeder(m(20), **F, model="urban-macro"), "urban-macro.*35 to"),
         (lambda: pl.m2135("umi", m(3000), **F, los=False), "10 to 2000 m"),
     ],
 )
@@ -159,9 +164,14 @@ def test_a_model_outside_its_range_warns_once_and_names_it(call, named):
 
 def test_the_edge_of_a_range_brings_no_warning_in_any_unit():
     with warnings.catch_warnings(record=True) as caught:
-        pl.urban_macro(Q([0.05, 5], "km").to("mile"), frequency=Q([2e6, 6e6], "kHz"))
+        pl.urban_macro(Q([0.035, 5], "km").to("mile"), frequency=Q([2e6, 6e6], "kHz"))
         pl.indoor_hotspot(m([60, 80]), **F, los=[True, False])
     assert not caught
+
+
+def test_a_turn_is_the_same_a_whole_circle_on():
+    # Streets of 100 m and 20 m at a right angle, where the way round the corner wins.
+    assert_loss(pl.urban_micro_streets(m([100, 20]), **F, turns=Q(270, "deg")), 110.60)
 
 
 def test_a_data_array_with_units_is_accepted():
@@ -185,6 +195,9 @@ def test_a_data_array_with_units_is_accepted():
         (lambda: pl.outdoor_to_indoor(m(50), m(-1), **F), ValueError, "indoors"),
         (lambda: pl.outdoor_to_indoor(m(50), m(1), **F, incidence=Q(2, "rad")), ValueError, "90"),
         (lambda: pl.outdoor_to_indoor(m(50), m(1), **F, incidence=Q(1, "dB")), TypeError, "incid"),
+        (lambda: pl.OutdoorToIndoor(incidence=60), TypeError, "incidence needs a unit"),
+        (lambda: pl.baseline(m(1), frequency=Q(1, "rad/ns")), pint.DimensionalityError, "freq"),
+        (lambda: pl.urban_micro_streets(m([]), **F), ValueError, "at least one"),
         (lambda: pl.winner_b1(m(50), **F, ms_height=m(1)), ValueError, "above 1 m"),
         (lambda: pl.walfisch_ikegami(m(50), **F, los=True, ms_height=m(15)), ValueError, "roofs"),
         (lambda: pl.urban_micro_streets(m([1, 2]), **F, turns=Q([1, 2], "deg")), ValueError, "1 t"),

@@ -1,34 +1,18 @@
+import tomllib
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import stats
 
 from emd16 import channel, sysim
-from emd16.sysim.deployment import deploy
+from emd16.sysim.deployment import build_network, deploy
+from emd16.sysim.relay.stations import place
 from emd16.sysim.settings.propagation import PATH_LOSS_MODELS
 
-PERCENTS = [5, 10, 25, 50, 75, 90, 95]
-
-# Coupling loss and wideband SINR in dB, from the WINNER+ partners' IMT-Advanced calibration.
-WINNER_PLUS = {
-    "m2135-uma": (
-        [73.85, 78.61, 88.36, 99.51, 107.42, 113.09, 116.21],
-        [-3.02, -1.99, 0.54, 4.68, 9.98, 13.85, 15.22],
-    ),
-    "m2135-umi": (
-        [59.79, 63.95, 74.56, 88.29, 98.84, 111.84, 117.09],
-        [-3.01, -1.62, 1.07, 5.57, 10.83, 14.16, 15.33],
-    ),
-    "m2135-sma": (
-        [88.09, 93.47, 103.20, 113.13, 121.40, 126.87, 129.38],
-        [-3.90, -2.94, -0.44, 3.43, 9.05, 13.77, 15.28],
-    ),
-    "m2135-rma": (
-        [71.64, 74.94, 80.81, 87.84, 96.55, 104.67, 109.00],
-        [-2.40, -1.10, 1.56, 6.02, 11.40, 14.70, 15.66],
-    ),
-}
+WINNER_PLUS = tomllib.loads((Path(__file__).parent / "data/winner-plus.toml").read_text("utf-8"))
+PERCENTS = WINNER_PLUS.pop("percents")
 ONE_CELL = {"layout.sites": 1, "layout.sectors_per_site": 1, "channel.shadowing": "0 dB"}
 
 
@@ -76,8 +60,9 @@ def test_without_wrap_around_the_edge_has_less_interference():
 @pytest.mark.parametrize("preset", WINNER_PLUS)
 def test_m2135_presets_match_the_winner_plus_curves(preset):
     loss, geometry = sample(preset, 18, 50)  # 51,300 users
-    assert np.percentile(loss, PERCENTS) == pytest.approx(WINNER_PLUS[preset][0], abs=1)
-    assert np.percentile(geometry, PERCENTS) == pytest.approx(WINNER_PLUS[preset][1], abs=0.5)
+    published = WINNER_PLUS[preset]
+    assert np.percentile(loss, PERCENTS) == pytest.approx(published["coupling_loss"], abs=1)
+    assert np.percentile(geometry, PERCENTS) == pytest.approx(published["geometry"], abs=0.5)
 
 
 def test_one_cell_has_the_geometry_of_its_link_budget():
@@ -154,12 +139,24 @@ def test_scenarios_offer_every_model_and_one_s_own():
 
 
 def test_a_model_outside_its_range_warns_once_in_a_run():
-    scenario = sysim.load_scenario("baseline", {"channel.pathloss": "urban-macro"})
+    scenario = sysim.load_scenario("baseline", INDOORS)
     with warnings.catch_warnings(record=True, action="always") as caught:
         for drop in range(3):
             deploy(scenario, drop)
     assert len(caught) == 1
-    assert "50 to 5000 m" in str(caught[0].message)
+    assert "3 to 1000 m" in str(caught[0].message)
+
+
+@pytest.mark.filterwarnings("error")
+def test_no_preset_leaves_the_range_of_its_path_loss():
+    for preset in sysim.presets():
+        scenario = sysim.load_scenario(preset)
+        if not scenario.relay.enabled:
+            build_network(scenario, 0).warn_outside_range()
+        else:
+            links = place(scenario, 0, users_per_sector=10)
+            links.cells.warn_outside_range()
+            links.warn_outside_range()
 
 
 @pytest.mark.parametrize(

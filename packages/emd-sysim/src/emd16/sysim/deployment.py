@@ -129,7 +129,7 @@ def _propagation(scenario: Scenario) -> channel.Propagation:
     model = settings.pathloss
     if model == "outdoor-to-indoor":
         model = channel.pathloss.OutdoorToIndoor(
-            settings.indoor_depth.m_as("m"), settings.wall_incidence.m_as("rad")
+            depth=settings.indoor_depth, incidence=settings.wall_incidence
         )
     elif model not in channel.pathloss.MODELS:
         model = _own_model(model)

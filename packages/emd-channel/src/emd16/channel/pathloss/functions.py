@@ -2,11 +2,13 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import Array, Q, Quantity, choice, magnitude
+from ..antenna import signed_angle
 from . import feeder, indoor, macro, micro
 from .catalogue import find, name_of
 from .model import Model, Paths
@@ -26,7 +28,7 @@ def baseline(
     """The mandatory model: EMD section 3.2.3.8, equation (24), 130.19 + 37.6 log(R / km).
 
     Equation (22) scales it to another `frequency` or `bs_height`. The height is above the
-    ground, and the roofs are 17 m high.
+    ground, and the roofs are 17 m high. It holds for masts up to 50 m above them.
 
     >>> print(f"{baseline(Q(750, 'm')):.2f~}")
     125.49 dB
@@ -43,7 +45,7 @@ def urban_macro(
 ) -> Quantity:
     """Urban macrocell, modified COST 231 Hata: EMD section 3.2.3.1, equation (6).
 
-    It holds from 50 m to 5 km and 2 to 6 GHz, for masts from 30 m. Other heights than the
+    It holds from 35 m to 5 km and 2 to 6 GHz, for masts from 30 m. Other heights than the
     default change the loss as they do in appendix H.
 
     >>> print(f"{urban_macro(Q(1, 'km'), frequency=Q(2.5, 'GHz')):.1f~}")
@@ -82,7 +84,10 @@ def rural(
     bs_height: Quantity = _MAST,
     ms_height: Quantity = _MOBILE,
 ) -> Quantity:
-    """Open rural macrocell: EMD section 3.2.3.7, equations (19) to (21). With `los`, from 20 m."""
+    """Open rural macrocell: EMD section 3.2.3.7, equations (19) to (21).
+
+    It holds from 2 to 6 GHz and up to 5 km, or with `los` from 20 m to 10 km.
+    """
     return _evaluate(macro.Rural(), _paths(distance, frequency, bs_height, ms_height), los)
 
 
@@ -111,9 +116,11 @@ def urban_micro_streets(
     lengths = np.atleast_1d(magnitude("streets", streets, "m", gt=0))
     hertz = magnitude("frequency", frequency, "Hz", gt=0)
     junctions = lengths.shape[-1] - 1
+    if junctions < 0:
+        raise ValueError("streets needs at least one length")
     angles = np.pi / 2 * (-1.0) ** np.arange(junctions)
     if turns is not None:
-        angles = np.atleast_1d(magnitude("turns", turns, "rad"))
+        angles = signed_angle(np.atleast_1d(magnitude("turns", turns, "rad")))
     if angles.shape[-1] != junctions:
         raise ValueError(f"{junctions + 1} streets need {junctions} turns, got {angles.shape[-1]}")
     heading = np.cumsum(np.insert(angles, 0, 0, axis=-1), axis=-1)
@@ -149,11 +156,12 @@ def outdoor_to_indoor(
     """From a microcell into a building, wall included: EMD section 3.2.3.6, equation (18).
 
     `outdoors` is the distance to the wall, `indoors` from there to the mobile, and `incidence`
-    the angle between the outdoor path and the wall's normal, up to 90 degrees.
+    the angle between the outdoor path and the wall's normal, up to 90 degrees. It holds from
+    2 to 6 GHz, where the two distances add up to between 3 m and 1 km.
     """
-    outside, depth = magnitude("outdoors", outdoors, "m", gt=0), magnitude("indoors", indoors, "m")
-    model = indoor.OutdoorToIndoor(depth, magnitude("incidence", incidence, "rad"))
-    return _evaluate(model, _paths(Q(outside + depth, "m"), frequency, _LAMP_POST))
+    whole = magnitude("outdoors", outdoors, "m", gt=0) + magnitude("indoors", indoors, "m", ge=0)
+    model = indoor.OutdoorToIndoor(depth=indoors, incidence=incidence)
+    return _evaluate(model, _paths(Q(whole, "m"), frequency, _LAMP_POST))
 
 
 def free_space(distance: Quantity, *, frequency: Quantity) -> Quantity:
@@ -218,11 +226,14 @@ def winner_b1(
     The mobile is `distance` along the base station's street, in sight; or from there `across`
     into a crossing street, out of sight.
     """
-    paths = _paths(distance, frequency, bs_height, ms_height)
-    in_sight = _evaluate(micro.WinnerB1(), paths, True)
+    model, paths = micro.WinnerB1(), _paths(distance, frequency, bs_height, ms_height)
     if across is None:
-        return in_sight
-    return Q(micro.b1_nlos(paths.distance, magnitude("across", across, "m", gt=0), paths), "dB")
+        return _evaluate(model, paths, True)
+    second = magnitude("across", across, "m", gt=0)
+    model.check(paths)
+    streets = replace(paths, distance=np.append(paths.distance, second))
+    warn_outside_range(model, model.extrapolations(streets, np.array(False)), stacklevel=2)
+    return Q(micro.b1_nlos(paths.distance, second, paths), "dB")
 
 
 def m2135(

@@ -1,16 +1,17 @@
 """Models with the mobile indoors: EMD sections 3.2.3.4 to 3.2.3.6."""
 
-from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 from numpy import log10
 
-from .._arguments import Array
+from .._arguments import Array, Q, Quantity, magnitude
 from .micro import b1_near
 from .model import Mask, Model, Paths, Ranges, Values
 
+_BAND: Ranges = {"frequency": (2e9, 6e9)}  # of all WINNER's models
 _HEIGHTS: Ranges = {"bs_height": (1, 2.5), "ms_height": (1, 2.5)}
+_DEPTH, _HEAD_ON = Q(10, "m"), Q(0, "deg")
 
 
 def _winner(paths: Paths, intercept: Values, slope: Values) -> Array:
@@ -22,7 +23,7 @@ class IndoorOffice(Model):
 
     shadowing = (4.0, 4.0)
     penetration_loss = (0.0, 0.0)
-    ranges: ClassVar[Ranges] = {"distance": (3, 100), **_HEIGHTS}
+    ranges: ClassVar[Ranges] = {"distance": (3, 100), **_BAND, **_HEIGHTS}
 
     def loss(self, paths: Paths, los: Mask) -> Array:
         return _winner(paths, 43.8, 36.8)
@@ -51,7 +52,7 @@ class IndoorHotspot(Model):
 
     shadowing = (1.1, 1.5)
     penetration_loss = (0.0, 0.0)
-    ranges: ClassVar[Ranges] = {"distance": (20, 80), **_HEIGHTS}
+    ranges: ClassVar[Ranges] = {"distance": (20, 80), **_BAND, **_HEIGHTS}
     los_ranges: ClassVar[Ranges] = {"distance": (20, 60)}
 
     def loss(self, paths: Paths, los: Mask) -> Array:
@@ -61,26 +62,30 @@ class IndoorHotspot(Model):
         return np.minimum(np.exp(-(paths.distance - 10) / 45), 1)
 
 
-@dataclass(frozen=True)
 class OutdoorToIndoor(Model):
-    """Equation (18), which includes the wall. The distance is the whole, outdoors and in."""
+    """Equation (18), which includes the wall. The distance is the whole, outdoors and in.
 
-    depth: Values = 10.0
-    """From the wall to the mobile, in metres."""
-    incidence: Values = 0.0
-    """Between the outdoor path and the wall's normal, in radians."""
+    Parameters
+    ----------
+    depth : Quantity [length]
+        From the wall to the mobile.
+    incidence : Quantity [angle]
+        Between the outdoor path and the wall's normal, up to 90 degrees.
+    """
 
     shadowing = (7.0, 7.0)
     shadowing_distance = (7.0, 7.0)
     penetration_loss = (0.0, 0.0)
+    # The distances are those of WINNER II's B4, and the heights those of section 3.2.2.
+    ranges: ClassVar[Ranges] = {"distance": (3, 1000), **_BAND, "bs_height": (5, 15)}
+
+    def __init__(self, *, depth: Quantity = _DEPTH, incidence: Quantity = _HEAD_ON) -> None:
+        self._depth = magnitude("depth", depth, "m", ge=0)
+        self._incidence = magnitude("incidence", incidence, "rad")
+        if np.any(np.abs(self._incidence) > np.pi / 2 + 1e-9):
+            raise ValueError(f"incidence must lie between -90 and 90 degrees, got {incidence}")
 
     def loss(self, paths: Paths, los: Mask) -> Array:
-        wall = 14 + 15 * (1 - np.cos(self.incidence)) ** 2
-        inside = 0.5 * np.minimum(self.depth, paths.distance)
+        wall = 14 + 15 * (1 - np.cos(self._incidence)) ** 2
+        inside = 0.5 * np.minimum(self._depth, paths.distance)
         return np.asarray(b1_near(paths.distance, paths.frequency) + wall + inside)
-
-    def check(self, paths: Paths) -> None:
-        if np.any(np.asarray(self.depth) < 0):
-            raise ValueError(f"the distance indoors must be at least 0 m, got {self.depth} m")
-        if np.any(np.abs(self.incidence) > np.pi / 2 + 1e-9):
-            raise ValueError("incidence must lie between -90 and 90 degrees")

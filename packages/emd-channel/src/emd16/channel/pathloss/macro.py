@@ -12,7 +12,7 @@ from .model import SPEED_OF_LIGHT, Mask, Model, Paths, Ranges, Values, require_a
 class Baseline(Model):
     """Equations (22) to (24)."""
 
-    ranges: ClassVar[Ranges] = {"ms_height": (1.5, 1.5)}
+    ranges: ClassVar[Ranges] = {"bs_height": (17, 67), "ms_height": (1.5, 1.5)}
     _ROOFS = 17.0  # Table 3's mast of 32 m is the one of equation (23), 15 m above the roofs
 
     def loss(self, paths: Paths, los: Mask) -> Array:
@@ -34,10 +34,13 @@ class Cost231Hata(Model):
 
 
 class UrbanMacro(Model):
-    """Equation (6), plus the change that appendix H gives for other heights than 32 and 1.5 m."""
+    """Equation (6), plus the change that appendix H gives for other heights than 32 and 1.5 m.
+
+    Appendix H has it from 50 m, but the EMD's own test scenario uses it from 35 m (section 11).
+    """
 
     ranges: ClassVar[Ranges] = {
-        "distance": (50, 5000),
+        "distance": (35, 5000),
         "frequency": (2e9, 6e9),
         "bs_height": (30, np.inf),
     }
@@ -60,7 +63,8 @@ class Rural(Model):
     """Equations (19) to (21) and Table 7."""
 
     shadowing = (8.0, 6.0)
-    los_ranges: ClassVar[Ranges] = {"distance": (20, np.inf)}
+    ranges: ClassVar[Ranges] = {"distance": (0, 5000), "frequency": (2e9, 6e9)}  # WINNER II's
+    los_ranges: ClassVar[Ranges] = {"distance": (20, 10_000)}
 
     def loss(self, paths: Paths, los: Mask) -> Array:
         d, bs, ms = paths.distance, paths.bs_height, paths.ms_height
