@@ -105,6 +105,7 @@ def test_without_shadowing_the_covered_disc_is_the_wanted_share():
         ({"tx_power": 23}, TypeError),
         ({"tx_power": db(23)}, pint.DimensionalityError),
         ({"tx_power": Q(0, "W")}, ValueError),
+        ({"tx_power": None}, ValueError),
         ({"tx_gain": Q(17, "dBm")}, pint.DimensionalityError),
         ({"bandwidth": Q(1, "Mbit/s")}, pint.DimensionalityError),
         ({"tx_loss": db(-2)}, ValueError),
@@ -117,6 +118,11 @@ def test_without_shadowing_the_covered_disc_is_the_wanted_share():
 def test_a_bad_link_is_refused_by_name(change, error):
     with pytest.raises(error, match=next(iter(change))):
         replace(PLAIN, **change)
+
+
+def test_one_link_in_any_case_makes_a_budget():
+    table = metrics.link_budget(replace(PLAIN, direction="UL", channel="Data"), power_law(4))
+    assert table["hardware_budget"].sel(link="ul data") == pytest.approx(23 + 174 - 60 - 5 - 2)
 
 
 def test_a_range_outside_the_search_is_refused():
@@ -135,7 +141,8 @@ def cone(x):
 
 @pytest.mark.parametrize("x", [np.linspace(-1e3, 1e3, 301), np.linspace(-10, 10, 601) ** 3])
 def test_sinr_coverage_is_the_share_of_area_on_any_grid(x):
-    coverage = metrics.area_coverage(cone(x), db([-1, 2, 5, 11]))
+    shuffled = cone(np.random.default_rng(1).permutation(x))
+    coverage = metrics.area_coverage(shuffled, db([-1, 2, 5, 11]))
     assert coverage.values == pytest.approx([1, 0.64, 0.25, 0], abs=0.005)
 
 

@@ -219,3 +219,39 @@ def test_capacity_is_where_outage_crosses_two_percent():
 def test_capacity_is_not_extrapolated(share, advice):
     with pytest.raises(ValueError, match=f"add a {advice} load"):
         metrics.application_capacity(outage_runs({10: share, 20: 1.1 * share}))
+
+
+def test_a_log_may_have_timedeltas_one_call_and_a_padded_name():
+    log = make_log(0, [0.0, 0.1], [0.02, NEVER]).assign(call=0)
+    for name in ("arrival", "departure"):
+        log[name] = "packet", (1e3 * log[name].values).astype("timedelta64[ms]")
+    tally = metrics.tally_packets(log, end=Q(2, "s"), traffic_model=" VoIP")
+    assert tally.delay_sum.item() == pytest.approx(0.02)
+    assert (tally.packets_overdue.item(), tally.call_throughput.item()) == (1, 800 / 2)
+
+
+def test_a_misspelt_model_is_pointed_out():
+    with pytest.warns(UserWarning, match="did you mean 'video-streaming'"):
+        metrics.tally_packets(make_log(0, 0.0, 6.0), end=Q(9, "s"), traffic_model="video_streaming")
+
+
+def test_input_that_would_give_a_wrong_figure_is_refused():
+    log, end = make_log([0, 1], 0.0, 0.5), Q(1, "s")
+    tally = metrics.tally_packets(log, end=end)
+    band = {"sectors": 1, "bandwidth": ((), 10, {"units": "MHz"}), "time_ratio": 62}
+    runs = {
+        load: {"dl.outage": {"value": value, "unit": "", "ci95": [None, None]}}
+        for load, value in ((1, 0.01), (2, np.nan), (3, 0.03))
+    }
+    for attempt, message in [
+        (lambda: metrics.tally_packets(log, end=end, users=[0, 1, 1]), "distinct"),
+        (lambda: metrics.tally_packets(make_log([0, np.nan], 0.0, 1.0), end=end), "1 has no user"),
+        (lambda: metrics.delay_percentile(tally, Q(98, "%")), "a number"),
+        (lambda: metrics.throughput_outage(tally.where(tally.user > 0), Q(1, "bit/s")), "NaN"),
+        (lambda: metrics.summarize(tally.assign_coords(band)), "time_ratio"),
+        (lambda: metrics.summarize(tally.expand_dims(distance=2)), "select one run"),
+        (lambda: metrics.application_capacity(runs), "load of 2"),
+        (lambda: metrics.application_capacity({np.nan: runs[1]}), "a load is"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            attempt()

@@ -130,17 +130,19 @@ class Link:
     """(w1)"""
 
     def __post_init__(self) -> None:
+        for name in ("direction", "channel"):
+            object.__setattr__(self, name, str(getattr(self, name)).strip().lower())
         _inputs(self)
 
 
 def link_budget(
-    links: Iterable[Link], path_loss: PathLoss, *, distances: Quantity | None = None
+    links: Link | Iterable[Link], path_loss: PathLoss, *, distances: Quantity | None = None
 ) -> xr.Dataset:
     """Work out Table 44, down to the range and the area of a site.
 
     Parameters
     ----------
-    links : iterable of Link
+    links : Link, or several
         The columns: control and data, downlink and uplink, or any of them.
     path_loss : function
         From an array of distances to the median loss in dB, both quantities, without
@@ -154,11 +156,12 @@ def link_budget(
         A variable for each row in the table's order, with attributes `units`, `item` (the row's
         letter) and `long_name`. The system's range is the least of `range`.
     """
-    near, far = _DISTANCES if distances is None else magnitude(distances, "m", "distances")
-    if not 0 < near < far < math.inf:
+    span = _DISTANCES if distances is None else magnitude(distances, "m", "distances")
+    if np.shape(span) != (2,) or not 0 < span[0] < span[1] < math.inf:
         raise ValueError(f"distances must be a positive nearest and a farthest, got {distances}")
+    near, far = span
     columns = {}
-    for link in links:
+    for link in [links] if isinstance(links, Link) else links:
         if (name := f"{link.direction} {link.channel}") in columns:
             raise ValueError(f"links holds {name!r} twice; work out each service on its own")
         column = _power_rows(_inputs(link))
@@ -183,8 +186,10 @@ def _inputs(link: Link) -> dict[str, float]:
     if link.channel not in ("control", "data"):
         raise ValueError(f"channel must be 'control' or 'data', got {link.channel!r}")
     row = {}
-    for name in (field.name for field in fields(link) if field.name in _UNITS):
-        given = getattr(link, name)
+    for field in (field for field in fields(link) if field.name in _UNITS):
+        name, given = field.name, getattr(link, field.name)
+        if given is None and field.default is not None:
+            raise ValueError(f"{name} needs a value, got None")
         with np.errstate(divide="ignore", invalid="ignore"):
             number = np.zeros(()) if given is None else magnitude(given, _UNITS[name], name)
         if number.ndim or not np.isfinite(number):
@@ -204,7 +209,7 @@ def _inputs(link: Link) -> dict[str, float]:
     if link.interference_density is None:
         row["interference_density"] = -math.inf
     if link.diversity_gain is None:
-        row["diversity_gain"] = 10 * math.log10(link.rx_antennas)
+        row["diversity_gain"] = 10 * math.log10(row["rx_antennas"])
     return row
 
 

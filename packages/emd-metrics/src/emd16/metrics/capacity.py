@@ -13,7 +13,7 @@ from emd16.metrics.dataset import (
     Quantity,
     by_user,
     directions,
-    magnitude,
+    scalar,
     with_drops,
 )
 from emd16.metrics.drawing import COLOURS, NEUTRAL, legend, panels
@@ -56,11 +56,11 @@ def application_capacity(
     ValueError
         If the loads do not lie on both sides of the limit.
     """
-    _check_share(limit, "limit")
-    megahertz = 1.0 if bandwidth is None else float(magnitude(bandwidth, "MHz", "bandwidth"))
+    limit = _share(limit, "limit")
+    megahertz = 1.0 if bandwidth is None else scalar(bandwidth, "MHz", "bandwidth")
     if not 0 < megahertz < np.inf:
         raise ValueError(f"bandwidth must be positive, got {bandwidth}")
-    load, outage, low, high = _curve(_summaries(runs), metric)
+    load, outage, low, high = _curve(_summaries(runs), metric.lower())
     over = int(np.argmax(outage > limit))
     if over == 0:
         index, advice = (0, "lower") if outage[0] > limit else (-1, "higher")
@@ -81,14 +81,14 @@ def application_capacity(
     }
 
 
-def plot_outage(runs: Runs, *, model: str | None = None, limit: float = 0.02) -> "Figure":
+def plot_outage(runs: Runs, *, traffic_model: str | None = None, limit: float = 0.02) -> "Figure":
     """Outage against users in a sector, with intervals; `runs` is as in `application_capacity`.
 
-    `model` selects one traffic model's users.
+    `traffic_model` selects the users of one, such as "voip".
     """
-    _check_share(limit, "limit")
+    limit = _share(limit, "limit")
     summaries = _summaries(runs)
-    suffix = "outage" if model is None else f"{model.lower()}.outage"
+    suffix = "outage" if traffic_model is None else f"{traffic_model.lower()}.outage"
     figure, (axes,) = panels(1)
     present = [d for d in DIRECTIONS if any(f"{d}.{suffix}" in s for s in summaries.values())]
     for direction in present or DIRECTIONS:  # with none present, _curve says what is wrong
@@ -119,7 +119,7 @@ def plot_coverage_capacity(runs: Mapping[Any, xr.Dataset], *, coverage: float = 
 
     `runs` maps a label, such as a scheduler's setting or a load, to its results.
     """
-    _check_share(coverage, "coverage")
+    coverage = _share(coverage, "coverage")
     points: dict[str, list[tuple[str, Floats]]] = {}
     for label, results in runs.items():
         results = with_drops(results)
@@ -149,9 +149,10 @@ def plot_coverage_capacity(runs: Mapping[Any, xr.Dataset], *, coverage: float = 
     return figure
 
 
-def _check_share(share: float, name: str) -> None:
-    if not 0 < share < 1:
-        raise ValueError(f"{name} must be a share between 0 and 1, got {share}")
+def _share(given: float, name: str) -> float:
+    if not 0 < (share := scalar(given, "", name)) < 1:
+        raise ValueError(f"{name} must be a share between 0 and 1, got {given}")
+    return share
 
 
 def _numbers(entry: Entry) -> Floats:
@@ -159,10 +160,21 @@ def _numbers(entry: Entry) -> Floats:
 
 
 def _summaries(runs: Runs) -> dict[float, Mapping[str, Entry]]:
+    if not isinstance(runs, Mapping) or isinstance(runs, xr.Dataset):
+        raise TypeError(f"runs must map each load to its results, got a {type(runs).__name__}")
+    if wrong := [load for load in runs if not _is_load(load)]:
+        raise ValueError(f"a load is a finite number, 0 or more, got {wrong[0]!r}")
     return {
         float(load): summarize(run) if isinstance(run, xr.Dataset) else run
         for load, run in runs.items()
     }
+
+
+def _is_load(load: Any) -> bool:
+    try:
+        return 0 <= float(load) < np.inf  # JSON keeps a dict's keys as text
+    except (TypeError, ValueError):
+        return False
 
 
 def _curve(summaries: dict[float, Mapping[str, Entry]], metric: str) -> Floats:
@@ -171,4 +183,6 @@ def _curve(summaries: dict[float, Mapping[str, Entry]], metric: str) -> Floats:
     if not rows:
         known = sorted({name for s in summaries.values() for name in s if name.endswith("outage")})
         raise ValueError(f"no run has {metric!r}; they have {', '.join(known) or 'no outage'}")
+    if unknown := [row[0] for row in rows if not np.isfinite(row[1])]:
+        raise ValueError(f"{metric} is not a finite number at a load of {unknown[0]:g}")
     return np.array(rows).T

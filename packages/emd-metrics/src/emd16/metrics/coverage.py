@@ -6,7 +6,7 @@ import numpy as np
 import pint
 import xarray as xr
 
-from emd16.metrics.dataset import Quantity, magnitude
+from emd16.metrics.dataset import Quantity, magnitude, scalar
 from emd16.metrics.drawing import panels
 from emd16.metrics.estimates import SHARE, Entry, Sheet
 
@@ -27,9 +27,9 @@ def area_coverage(field: xr.DataArray, target: Quantity) -> xr.DataArray:
     target : Quantity, one value or a list
         In dB for a SINR, or a rate. A list adds the dimension `target`.
     """
+    values, unit = _plain(field)
     if not ({"x", "y"} <= set(field.dims) or "user" in field.dims):
         raise ValueError(f"field needs the dimensions x and y, or user; it has {field.dims}")
-    values, unit = _plain(field)
     levels = magnitude(target, unit, "target")
     if levels.ndim > 1 or np.isnan(levels).any():
         raise ValueError(f"target must be one value or a list of them, got {target}")
@@ -37,7 +37,9 @@ def area_coverage(field: xr.DataArray, target: Quantity) -> xr.DataArray:
     weight = values.notnull().astype(float)
     for axis in {"x", "y"} & set(field.dims) & set(field.coords):
         if field.sizes[axis] > 1:
-            weight = weight * xr.DataArray(np.abs(np.gradient(field[axis].values)), dims=axis)
+            order = np.argsort(field[axis].values)
+            widths = np.gradient(field[axis].values[order])[np.argsort(order)]
+            weight = weight * xr.DataArray(widths, dims=axis)
     places = [name for name in _PLACES if name in field.dims]
     whole = weight.sum(places)
     if not (whole > 0).all():
@@ -60,10 +62,11 @@ def plot_coverage_map(
 
     `sites` marks the places that its variables `x` and `y` give.
     """
+    values, unit = _plain(field)
     if set(field.dims) != {"x", "y"}:
         raise ValueError(f"a map needs just the dimensions x and y; select from {field.dims}")
-    values, unit = _plain(field.transpose("y", "x"))
-    x, y = (magnitude(field[axis], "km", axis) for axis in "xy")
+    values = values.sortby(["x", "y"]).transpose("y", "x")
+    x, y = (magnitude(values[axis], "km", axis) for axis in "xy")
     figure, (axes,) = panels(1)
     figure.set_size_inches(6.4, 5.2)
     axes.grid(False)
@@ -71,7 +74,7 @@ def plot_coverage_map(
     name = str(field.attrs.get("long_name", field.name or ""))
     figure.colorbar(mesh).set_label(f"{name} ({unit})".strip(), parse_math=False)
     if target is not None:
-        level = float(magnitude(target, unit, "target"))
+        level = scalar(target, unit, "target")
         if values.min() < level < values.max():
             axes.contour(x, y, values.values, [level], colors="white", linewidths=0.8)
         share = float(area_coverage(field, target))
@@ -84,6 +87,8 @@ def plot_coverage_map(
 
 
 def _plain(field: xr.DataArray) -> tuple[xr.DataArray, str]:
+    if not isinstance(field, xr.DataArray):
+        raise TypeError(f"field must be a DataArray, got {type(field).__name__}")
     quantified = isinstance(field.data, pint.Quantity)
     unit = f"{field.data.units:~C}" if quantified else field.attrs.get("units")
     if not unit:

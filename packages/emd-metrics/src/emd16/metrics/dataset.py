@@ -25,6 +25,8 @@ def magnitude(value: Any, unit: str, name: str) -> Floats:
         value, given = value.data, value.attrs.get("units")
     if isinstance(value, pint.Quantity):
         value, given = value.magnitude, value.units
+    if isinstance(value, np.ndarray) and value.dtype.kind == "m":  # as xarray may decode times
+        value, given = value / np.timedelta64(1, "s"), "s"
     if given is None and unit:
         raise TypeError(f"{name} has no units; give it in {unit} or a unit of the same kind")
     numbers = np.asarray(value, dtype=np.float64)
@@ -43,6 +45,13 @@ def magnitude(value: Any, unit: str, name: str) -> Floats:
         raise pint.DimensionalityError(given, unit, extra_msg=f" for {name}") from None
 
 
+def scalar(value: Any, unit: str, name: str) -> float:
+    """One quantity as a plain number in `unit`."""
+    if (number := magnitude(value, unit, name)).ndim:
+        raise ValueError(f"{name} must be one value, got {value}")
+    return float(number)
+
+
 def _is_of_kind(unit: Any, kind: str) -> bool:
     one = pint.get_application_registry().Quantity(1.0, unit)  # type: ignore[no-untyped-call]
     return "decibel" in f"{one.units:D}" if kind == "dB" else "bit" in f"{one.to_root_units():D}"
@@ -55,7 +64,7 @@ def plain(values: xr.DataArray) -> NDArray[Any]:
 
 def variable(data: xr.Dataset, name: str) -> xr.DataArray:
     """A variable that must be there."""
-    if name not in data.variables:
+    if not has(data, name):
         raise ValueError(f"the dataset has no {name!r}; it has {', '.join(map(str, data))}")
     return data[name]
 
@@ -74,6 +83,8 @@ def read(data: xr.Dataset, name: str, unit: str = "") -> Floats:
 
 def has(data: xr.Dataset, *names: str) -> bool:
     """Whether all these variables or coordinates are there."""
+    if not isinstance(data, xr.Dataset):
+        raise TypeError(f"an xarray Dataset is needed, got {type(data).__name__}")
     return all(name in data.variables for name in names)
 
 
@@ -81,9 +92,15 @@ def with_drops(results: xr.Dataset) -> xr.Dataset:
     """Results with a `drop_id` dimension, even if only one drop was selected or stored."""
     if not isinstance(results, xr.Dataset):
         raise TypeError(f"results must be an xarray Dataset, got {type(results).__name__}")
+    for name in ("geometry", "throughput", "packets_offered"):
+        if name in results and set(results[name].dims) - {"direction", "drop_id"} != {"user"}:
+            raise ValueError(
+                f"{name} must be over user, and otherwise only direction and drop_id, not "
+                f"{results[name].dims}; rename its dimensions, or select one run"
+            )
     if "drop_id" not in results.dims:
         results = results.expand_dims("drop_id")
-    if results.sizes["drop_id"] == 0:
+    if results.sizes.get("drop_id", 0) == 0:
         raise ValueError("the results hold no drop")
     return results
 

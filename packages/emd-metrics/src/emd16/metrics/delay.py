@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -31,8 +32,8 @@ def delay_percentile(results: xr.Dataset, percent: float) -> xr.DataArray:
     It is interpolated within a bin of `delay_histogram`. It is infinite in an unbounded last
     bin, and for a user who lost packets or has overdue ones and got none; NaN for an idle user.
     """
-    if not 0 < percent <= 100:
-        raise ValueError(f"percent must be above 0 and at most 100, got {percent}")
+    if not (isinstance(percent, Real) and 0 < percent <= 100):
+        raise ValueError(f"percent must be a number above 0 and at most 100, got {percent}")
     counts = variable(results, "delay_histogram").transpose(..., "delay")
     stored = plain(counts)
     lower, upper = delay_bins(results)

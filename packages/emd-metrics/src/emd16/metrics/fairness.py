@@ -42,14 +42,16 @@ def short_term_fairness(served: Any, backlogged: Any = None) -> Any:
         if "user" not in served.dims:
             raise ValueError(f"served needs a 'user' dimension, got {served.dims}")
         served = served.copy(data=plain(served))
+        if not isinstance(backlogged, xr.DataArray | None):
+            raise TypeError("backlogged must be a DataArray too, as served is")
         arrays = [served] if backlogged is None else xr.broadcast(served, backlogged)
         index = xr.apply_ufunc(
             short_term_fairness, *arrays, input_core_dims=[["user"]] * len(arrays), keep_attrs=False
         )
         return index.rename("short_term_fairness").assign_attrs(units="")
-    service = np.asarray(served, dtype=np.float64)
-    if not service.min(initial=0) >= 0:
-        raise ValueError("served must not be negative or NaN")
+    service = np.array(getattr(served, "magnitude", served), np.float64, copy=None, ndmin=1)
+    if not 0 <= service.min(initial=0) <= service.max(initial=0) < np.inf:
+        raise ValueError("served must not be negative, infinite or NaN")
     waiting = np.broadcast_to(True if backlogged is None else backlogged, service.shape)
     service = np.where(waiting, service, 0)
     with np.errstate(invalid="ignore"):

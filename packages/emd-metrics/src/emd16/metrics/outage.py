@@ -11,7 +11,7 @@ from emd16.metrics.applications import (
     traffic_models,
     user_classes,
 )
-from emd16.metrics.dataset import Quantity, by_user, directions, has, labelled, magnitude, read
+from emd16.metrics.dataset import Quantity, by_user, directions, has, labelled, read, scalar
 from emd16.metrics.delay import lost_and_settled
 from emd16.metrics.estimates import Sheet
 
@@ -63,10 +63,13 @@ def user_outage(results: xr.Dataset) -> xr.DataArray:
 
 def throughput_outage(results: xr.Dataset, minimum: Quantity) -> xr.DataArray:
     """The share of each drop's users whose throughput is under `minimum`, EMD 13.2.1.7."""
-    rate = float(magnitude(minimum, "bit/s", "minimum"))
+    rate = scalar(minimum, "bit/s", "minimum")
     if not rate >= 0:
         raise ValueError(f"minimum must not be negative, got {minimum}")
-    share = (labelled(results, "throughput", "bit/s") < rate).mean("user")
+    throughput = labelled(results, "throughput", "bit/s")
+    if not (throughput.size and (throughput >= 0).all()):
+        raise ValueError("throughput must not be empty, negative or NaN; an idle user's is 0")
+    share = (throughput < rate).mean("user")
     return share.rename("throughput_outage").assign_attrs(units="")
 
 

@@ -1,5 +1,7 @@
 """Turn any simulator's packet log into the counters of a results dataset."""
 
+import difflib
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from emd16.metrics.applications import DELAY_RULES
+from emd16.metrics.applications import CALL_MODELS, DELAY_RULES, FULL_BUFFER
 from emd16.metrics.dataset import (
     DIRECTIONS,
     Flags,
@@ -17,6 +19,7 @@ from emd16.metrics.dataset import (
     magnitude,
     plain,
     read,
+    scalar,
     variable,
 )
 
@@ -43,7 +46,7 @@ def tally_packets(
     log : Dataset over one dimension
         `user`, `arrival` and `departure` (times; NaN if never delivered) and `size` (bytes or
         bits). Optional: `dropped` (bool; other undelivered packets are still queued), `call`
-        (the packet call's number, or negative for none), `direction` ("dl" by default) and
+        (the packet call's number, or negative or NaN for none), `direction` ("dl" by default) and
         `drop_id`. The names may all start with `packet_`, as they do in stored results.
     end, start : Quantity [time]
         The counted span; it starts at 0 by default. A packet counts if it arrived in the span,
@@ -55,8 +58,8 @@ def tally_packets(
     users : int or sequence
         How many users there are, or their labels. By default, those in the log, sorted.
     """
-    first = 0.0 if start is None else float(magnitude(start, "s", "start"))
-    last = float(magnitude(end, "s", "end"))
+    first = 0.0 if start is None else scalar(start, "s", "start")
+    last = scalar(end, "s", "end")
     if not -np.inf < first < last < np.inf:
         raise ValueError(f"end must be finite and after start, got {first} s to {last} s")
     if has(log, "packet_user"):
@@ -66,15 +69,16 @@ def tally_packets(
     coords, owner = _owners(log, users)
     shape = tuple(len(labels) for labels in coords.values())
     named = np.asarray("packets" if traffic_model is None else traffic_model, dtype=str)
-    models = np.strings.lower(_each_user(named, shape, "traffic_model"))
+    models = np.strings.strip(np.strings.lower(_each_user(named, shape, "traffic_model")))
     if delay_bound is None:
+        _warn_of_near_misses(models)
         bounds = np.array([DELAY_RULES[m].bound if m in DELAY_RULES else np.inf for m in models])
     else:
         bounds = _each_user(magnitude(delay_bound, "s", "delay_bound"), shape, "delay_bound")
     if not np.all(bounds > 0):
         raise ValueError(f"delay_bound must be positive, got {delay_bound}")
 
-    dropped = read(log, "dropped") > 0 if has(log, "dropped") else np.zeros(len(owner), bool)
+    dropped = _optional(log, "dropped") > 0 if has(log, "dropped") else np.zeros(len(owner), bool)
     dropped &= ~(departure > last)
     delivered = (departure <= last) & ~dropped
     pending = ~delivered & ~dropped
@@ -113,7 +117,7 @@ def tally_packets(
         "pending_histogram": ((*_USER_DIMS[:2], "delay"), ages, ""),
     }
     if has(log, "call"):
-        call = read(log, "call").astype(np.int64)
+        call = np.nan_to_num(_optional(log, "call"), nan=-1).astype(np.int64)
         live = (call >= 0) & (arrival < last) & (counted | pending | (departure > first))
         times = np.maximum(arrival, first), np.where(delivered, departure, arrival)
         columns = (column[live] for column in (owner, call, *times, carried, pending))
@@ -147,6 +151,25 @@ def _columns(log: xr.Dataset) -> tuple[Floats, Floats, Floats]:
     return arrival, departure, bits
 
 
+def _optional(log: xr.Dataset, name: str) -> Floats:
+    """A column that may be one value for all packets."""
+    if log[name].dtype.kind not in "biuf" or log[name].dims not in ((), log["user"].dims):
+        raise ValueError(f"a log's {name} must be a number or a bool for each packet")
+    return np.broadcast_to(read(log, name), log["user"].shape)
+
+
+def _warn_of_near_misses(models: NDArray[np.str_]) -> None:
+    """Any name may be a user's own model, but a misspelt one would have no late packets."""
+    known = [*DELAY_RULES, *CALL_MODELS, FULL_BUFFER]
+    for model in sorted(set(models.tolist()) - set(known)):
+        for nearest in difflib.get_close_matches(model, known, n=1, cutoff=0.7):
+            warnings.warn(
+                f"traffic_model {model!r} has no rule in the EMD, so no packet counts as late; "
+                f"did you mean {nearest!r}? If it is your own, give its delay_bound",
+                stacklevel=3,
+            )
+
+
 def _owners(
     log: xr.Dataset, users: int | Sequence[Any] | None
 ) -> tuple[dict[str, NDArray[Any]], NDArray[np.intp]]:
@@ -155,9 +178,13 @@ def _owners(
     for name, default in zip(_USER_DIMS, ("dl", 0, None), strict=True):
         given = plain(log[name]) if has(log, name) else np.array(default)
         given = np.strings.lower(given.astype(str)) if name == "direction" else given
+        if has(log, name) and log[name].isnull().any():
+            raise ValueError(f"packet {log[name].isnull().values.argmax()} has no {name}")
         labels, place = np.unique(given, return_inverse=True)
         if name == "user" and users is not None:
             known = np.arange(users) if isinstance(users, int | np.integer) else np.asarray(users)
+            if known.ndim != 1 or len(set(known.tolist())) < len(known):
+                raise ValueError(f"users must be a count, or distinct labels, got {users!r}")
             index = {label: position for position, label in enumerate(known.tolist())}
             if strangers := [label for label in labels.tolist() if label not in index]:
                 raise ValueError(f"the log's user {strangers[0]!r} is not among `users`")
