@@ -5,6 +5,7 @@ import pytest
 
 from emd16 import phyabs
 from emd16.phyabs import stepping
+from emd16.phyabs.single_user import best_format_bits
 
 CURVES = phyabs.load_curves("ctc")
 
@@ -43,3 +44,12 @@ def test_the_needed_snr_in_flat_fading_is_the_rayleigh_quantile_above_awgn():
     expected = errors.thresholds(0.1)[0, 10] - 10 * np.log10(-np.log(0.95))
     assert judge.needed_snr(signals, 0.1, 0.95) == pytest.approx(expected, abs=0.1)
     assert trial(formats, [10], evm=2.0)[0].needed_snr(signals, 0.1, 0.95) == np.inf
+
+
+def test_ideal_adaptation_gives_each_channel_its_fastest_working_format():
+    formats = tuple(stepping.Format(phyabs.parse_mcs(name)) for name in ("qpsk-1/2", "64qam-5/6"))
+    judge, _ = trial(formats, [10, 10])
+    # Half of the channels are 16 dB better. The formats need about 2 and 18 dB.
+    choices = [(orthogonal([0.5, 20]), np.array([48.0, 240.0]))]
+    found = best_format_bits(judge, choices, np.array([-30.0, -8.0, 8.0, 30.0]))
+    assert found == pytest.approx([0, 48 / 2, (48 + 240) / 2, 240], abs=1e-3)

@@ -120,7 +120,7 @@ class _Column:
             self._errors = stepping.burst_errors(
                 (self.format,), self._burst, symbols, curves, False
             )
-        frame_bits = 8 * float(self.format.bytes_per_slot(symbols)) * slots
+        frame_bits = self.format.bits_per_slot(symbols) * slots
         self.rate = frame_bits / scenario.frame.duration.m_as("s")
 
     def link(self, shadowing: Any, penetration_loss: Any) -> metrics.Link:

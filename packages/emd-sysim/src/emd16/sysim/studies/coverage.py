@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from emd16.phyabs import stepping
+from emd16.phyabs.single_user import best_format_bits
 from emd16.sysim.deployment import build_network, downlink_geometry
 from emd16.sysim.feasibility import check
 from emd16.sysim.loading import Source, load_scenario
@@ -87,32 +88,23 @@ def _single_user_rates(scenario: Scenario) -> Array:
     h = sample_channels(scenario, "dl", transmission.frequencies)
     h = np.ascontiguousarray(h[np.linspace(0, len(h) - 1, _CHANNELS).astype(int)])
     rows = np.arange(len(h), dtype=np.int32)
-    receptions = []
-    for family in transmission.families:
+    slots, symbols = subframe.partition_slots, subframe.slot.data_symbols
+    bits = np.array(
+        [each.bits_per_slot(symbols) * (each.mcs.repetition <= slots) for each in errors.formats]
+    )
+    choices = []
+    for number, family in enumerate(transmission.families):
         weights = family.fixed_weights
         if family.chooser is not None:
             weights = family.chooser.choose(h, rows, subframe.bands)
-        receptions.append(
+        signals = (
             unit_signals(h, family.shares)
             if weights is None
             else unit_signals(stepping.precode(h, rows, weights), np.sign(family.shares))
         )
-    slots = [subframe.partition_slots] * len(errors.formats)
-    trial = stepping.FormatTrial(errors, slots, transmission.receiver, scenario.phy.mapping)
-    slot_bits = np.array(
-        [
-            8
-            * float(each.bytes_per_slot(subframe.slot.data_symbols))
-            * (each.mcs.repetition <= subframe.partition_slots)
-            for each in errors.formats
-        ]
+        choices.append((signals, bits * (transmission.family_of_format == number)))
+    trial = stepping.FormatTrial(
+        errors, [slots] * len(bits), transmission.receiver, scenario.phy.mapping
     )
-    means = []
-    for noise in 10 ** (-_SINRS_DB / 10):
-        delivered = [
-            (1 - trial.error_rates(signals, np.full((1, 1), noise, np.float32)))
-            * (slot_bits * (transmission.family_of_format == number))
-            for number, signals in enumerate(receptions)
-        ]
-        means.append(np.max(delivered, axis=(0, 2)).mean())
-    return np.asarray(np.array(means) * subframe.slots / scenario.frame.duration.m_as("s"))
+    slot_bits = best_format_bits(trial, choices, _SINRS_DB)
+    return np.asarray(slot_bits * subframe.slots / scenario.frame.duration.m_as("s"))
