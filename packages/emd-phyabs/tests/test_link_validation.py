@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from importlib.metadata import distributions
 
 import numpy as np
 import pint
@@ -138,6 +139,12 @@ def test_only_the_rows_of_the_chosen_scheme_are_read(tmp_path):
 def cli(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return lambda *arguments: CliRunner().invoke(app, list(arguments))
+
+
+def test_the_command_prints_its_version(cli):
+    answer = cli("--version")
+    assert answer.exit_code == 0
+    assert answer.output.split() in (["emd-phyabs", each.version] for each in distributions())
 
 
 def test_validate_plots_and_never_overwrites_unasked(cli, tmp_path):

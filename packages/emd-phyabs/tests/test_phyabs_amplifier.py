@@ -1,6 +1,7 @@
 import numpy as np
 import pint
 import pytest
+import xarray as xr
 from scipy.integrate import quad
 
 from emd16.phyabs import Amplifier, ofdm_symbols
@@ -45,7 +46,7 @@ def test_the_mask_is_table_68(spur_mhz, limit_dbm):
     symbols = ofdm_symbols(symbols=1)
     index = round(spur_mhz * 1e6 / 3 / spacing)
     symbols = symbols.where(np.isclose(abs(symbols.frequency), index * spacing), 0)
-    point = Amplifier(Q(1, "W"), smoothness=1).measure(Q(20, "dB"), symbols)
+    point = Amplifier(Q(1, "W"), smoothness=1).measure(Q(20, "dB"), symbols=symbols)
     spur = point.spectrum.sel(frequency=3 * index * spacing, method="nearest")
     assert float(spur) == pytest.approx(30 + 20 * np.log10(0.005**1.5 / 2), abs=0.3)
     assert float(point.mask_margin) == pytest.approx(limit_dbm - float(spur), abs=0.1)
@@ -67,11 +68,11 @@ def test_a_calibrated_amplifier_sends_just_the_power_of_table_3():
 
 
 def test_evm_rises_with_back_off_and_leaves_out_reserved_tones():
-    sweep = RAPP.measure(Q([0, 5, 10, 40], "dB"), SYMBOLS)
+    sweep = RAPP.measure(Q([0, 5, 10, 40], "dB"), symbols=SYMBOLS)
     assert (sweep.evm.diff("backoff") > 0).all()
     assert float(sweep.power[-1]) == pytest.approx(-10, abs=1e-3)
     half = SYMBOLS.assign_coords(reserved=SYMBOLS.frequency > 0)
-    assert float(RAPP.measure(Q(40, "dB"), half).power) == pytest.approx(-13.01, abs=0.01)
+    assert float(RAPP.measure(Q(40, "dB"), symbols=half).power) == pytest.approx(-13.01, abs=0.01)
 
 
 def test_the_amplifier_refuses_bad_input():
@@ -83,3 +84,15 @@ def test_the_amplifier_refuses_bad_input():
         Amplifier(Q(1, "W"), bandwidth=Q(5, "MHz")).measure(Q(5, "dB"))
     with pytest.raises(ValueError, match="finite"):
         RAPP.measure(Q(np.nan, "dB"))
+
+
+def test_the_evm_of_several_cases_is_their_tenth_percentile():
+    few = SYMBOLS.isel(symbol=slice(2))
+    cases = [few.where(np.arange(840) // 140 == place, 0) for place in range(6)]
+    each = xr.concat([RAPP.measure(Q(5, "dB"), symbols=case) for case in cases], "case")
+    together = RAPP.measure(Q(5, "dB"), symbols=xr.concat(cases, "case"))
+    worst = np.sort(each.evm)
+    assert worst[1] - worst[0] > 0.01
+    assert together.evm.item() == pytest.approx((worst[0] + worst[1]) / 2)
+    assert together.mask_margin.item() == pytest.approx(each.mask_margin.min().item())
+    assert together.spectrum.dims == ("case", "frequency")

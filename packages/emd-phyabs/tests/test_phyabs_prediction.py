@@ -246,3 +246,12 @@ def test_incremental_redundancy_refuses_curves_without_low_rates():
     sent = xr.DataArray(np.zeros((2, 1)), dims=("transmission", "tone"))
     with pytest.raises(ValueError, match="no qpsk at code rate 1/3"):
         phyabs.incremental_redundancy(sent, mcs="qpsk-1/2", block_bytes=60, curves="table-29")
+
+
+def test_incremental_redundancy_gives_a_single_copys_sinr_and_takes_beta_in_db():
+    sent = xr.DataArray(np.full((1, 4), -2.0), dims=("transmission", "tone"))
+    options = {"block_bytes": 60, "method": "eesm", "beta": Q(3, "dB")}
+    result = phyabs.incremental_redundancy(sent, mcs="qpsk-1/2-rep2", **options)
+    assert result.effective_sinr.item() == pytest.approx(-2)
+    plain = phyabs.bler(Q(-2 + 3.0103, "dB"), mcs="qpsk-1/2", block_bytes=60)
+    assert result.bler.item() == pytest.approx(plain, rel=1e-3)

@@ -7,7 +7,6 @@ from scipy import stats
 
 from emd16 import phyabs
 from emd16.phyabs import ChannelEstimation, Interferer, Reception
-from emd16.phyabs.estimation import estimation_coefficients
 from emd16.phyabs.mapping import deficit
 from emd16.phyabs.ml import ML_MODELS, equivalent_sinr
 
@@ -36,7 +35,13 @@ def gram_of(h):
 
 @pytest.mark.parametrize(
     ("receiver", "rx", "tx", "order"),
-    [("mrc", 1, 1, 1), ("mrc", 2, 1, 2), ("mrc", 4, 1, 4), ("stbc", 1, 2, 2), ("stbc", 2, 2, 4)],
+    [
+        ("mrc", 1, 1, 1),
+        ("mrc", 2, 1, 2),
+        ("mrc", 4, 1, 4),
+        ("alamouti", 1, 2, 2),
+        ("alamouti", 2, 2, 4),
+    ],
 )
 def test_mrc_and_alamouti_sinrs_are_gamma_distributed_in_rayleigh_fading(receiver, rx, tx, order):
     sinr = ratio(getattr(Reception(rayleigh(1, 20_000, rx, tx), snr=TEN), receiver)())
@@ -75,8 +80,8 @@ def test_stbc_sinr_is_that_of_simulated_alamouti_symbols(in_step):
     y0 = a @ x + b @ z + u0
     y1 = a @ second_symbol(x) + b @ (second_symbol(z) if in_step else more) + u1
     estimate = (a[:, 0].conj() @ y0 + a[:, 1] @ y1.conj()) / np.sum(abs(a) ** 2)
-    rival = Interferer(g, inr=Q(4, "dimensionless"), stbc=in_step)
-    sinr = Reception(h, snr=TEN, interferers=rival, aware=True).stbc()
+    rival = Interferer(g, inr=Q(4, "dimensionless"), alamouti=in_step)
+    sinr = Reception(h, snr=TEN, interferers=rival, aware=True).alamouti()
     assert ratio(sinr) == pytest.approx(1 / np.var(estimate - x[0]), rel=4 / np.sqrt(count))
 
 
@@ -96,7 +101,7 @@ def test_mmse_is_equations_76_and_77_with_evm_as_an_interferer(rx, tx):
     assert ratio(heard.mmse()) == pytest.approx(wanted / rest)
 
 
-@pytest.mark.parametrize("receiver", ["stbc", "mmse"])
+@pytest.mark.parametrize("receiver", ["alamouti", "mmse"])
 def test_an_unaware_receiver_sees_the_mean_interference_as_noise(receiver):
     h, g = rayleigh(1, 8, 2, 2), rayleigh(2, 8, 2, 2)
     unaware = Reception(h, snr=TEN, interferers=Interferer(g, inr=TEN))
@@ -111,27 +116,54 @@ def test_two_users_keep_their_own_powers():
 
 def test_channel_estimation_error_is_equations_79_and_85():
     h = rayleigh(1, 4, 2, 2)
-    boosted = ChannelEstimation("Veh-A", speed=Q(30, "km/h"), pilot_boost=Q(3.0103, "dB"))
+    boosted = ChannelEstimation.table_32("Veh-A", speed=Q(30, "km/h"), pilot_boost=Q(3.0103, "dB"))
     siso = Reception(h[:, 0, 0], snr=TEN, estimation=boosted).mrc()
     expected = 10 * abs(h.values[:, 0, 0]) ** 2 / (1.6e-3 * 10 + 1 + 0.17 / 2)
     assert ratio(siso) == pytest.approx(expected)
-    stc = ChannelEstimation("ped-b", speed=Q(3, "km/h"), stc=True)
+    stc = ChannelEstimation.table_32("ped-b", speed=Q(3, "km/h"), stc=True)
     ideal = Reception(h, snr=Q(10 / (1.9e-3 * 10 + 1.34), "dimensionless"))
     xr.testing.assert_allclose(Reception(h, snr=TEN, estimation=stc).mmse(), ideal.mmse())
 
 
 def test_estimation_coefficients_are_those_of_table_32():
-    a, b = estimation_coefficients("veh-a", 120 / 3.6, True, 10 ** np.array([-2, 0, 1.2, 2.5, 5]))
-    assert a.tolist() == [0.054, 0.054, 5e-3, 0.66e-3, 0.66e-3]
-    assert b.tolist() == [0.157, 0.157, 0.38, 0.71, 0.71]
+    fast = ChannelEstimation.table_32("veh-a", speed=Q(120 / 3.6, "m/s"), stc=True)
+    snr = 10 ** np.array([-2, 0, 1.2, 2.5, 5])
+    a, b = [0.054, 0.054, 5e-3, 0.66e-3, 0.66e-3], [0.157, 0.157, 0.38, 0.71, 0.71]
+    assert fast.mean_square_error(snr, 1) == pytest.approx(a * snr + b)
     with pytest.raises(ValueError, match="'urban-macro'"):
-        estimation_coefficients("urban-macro", 3 / 3.6, False, 1.0)
+        ChannelEstimation.table_32("urban-macro", speed=Q(3, "km/h"))
     with pytest.raises(ValueError, match="veh-a at 60 km/h"):
-        estimation_coefficients("veh-a", 60 / 3.6, False, 1.0)
+        ChannelEstimation.table_32("veh-a", speed=Q(60, "km/h"))
+
+
+def test_own_estimation_coefficients_enter_equation_79():
+    own = ChannelEstimation([(0.1, 0.2), (0.001, 0.8)], pilot_boost=Q(2, "dimensionless"))
+    snr = xr.DataArray([0.0, 20.0], dims="snr")
+    sinr = Reception(xr.DataArray(1.0), snr=snr, estimation=own).mrc()
+    assert ratio(sinr) == pytest.approx([1 / (0.1 + 1 + 0.1), 100 / (0.1 + 1 + 0.4)])
+
+
+def test_the_fit_finds_the_coefficients_of_a_simulated_estimator():
+    # The mean of 4 pilots, boosted by 2, whose gains differ from the data's with a variance of
+    # 0.08: a = 0.08 / 4 and b = 1 / 4. 40,000 trials give each error to 0.5 %.
+    snr = np.array([3.0, 10.0, 30.0, 100.0])
+    drift, noise = np.random.default_rng(1).normal(size=(2, 4, 40_000, 8)).view(complex) / 2**0.5
+    error = (drift * 0.08**0.5 + noise / np.sqrt(2 * snr)[:, None, None]).mean(axis=-1)
+    mse = Q(np.mean(abs(error) ** 2, axis=-1), "dimensionless")
+    found = ChannelEstimation.fit(Q(10 * np.log10(snr), "dB"), mse, pilot_boost=Q(3.0103, "dB"))
+    assert found.filters[0] == pytest.approx((0.02, 0.25), rel=0.03)
+
+
+def test_no_interferers_and_a_single_tone_need_no_special_care():
+    h = xr.DataArray(1.0)
+    nobody = Interferer(h.expand_dims(interferer=0), inr=TEN)
+    assert ratio(Reception(h, snr=TEN, interferers=nobody).mrc()) == pytest.approx(10)
+    rival = Interferer(h, inr=Q(4, "dimensionless"))
+    assert ratio(Reception(h, snr=TEN, interferers=[nobody, rival]).mrc()) == pytest.approx(2)
 
 
 @pytest.mark.parametrize("impaired", [False, True])
-@pytest.mark.parametrize("receiver", ["mrc", "stbc", "mmse", *MODULATIONS])
+@pytest.mark.parametrize("receiver", ["mrc", "alamouti", "mmse", *MODULATIONS])
 def test_sinr_is_finite_and_rises_on_any_channel(receiver, impaired):
     odd = [np.zeros((2, 2)), np.ones((2, 2)), [[1, 2j], [0.5, 1j]], [[1, 0], [1, 0]], np.eye(2)]
     h = xr.concat([*map(matrix, odd), rayleigh(1, 20, 2, 2)], "tone")
@@ -139,7 +171,7 @@ def test_sinr_is_finite_and_rises_on_any_channel(receiver, impaired):
         "interferers": Interferer(h.roll(tone=1), inr=TEN),
         "aware": True,
         "evm": Q(30, "dB"),
-        "estimation": ChannelEstimation("veh-a", speed=Q(120, "km/h"), stc=True),
+        "estimation": ChannelEstimation.table_32("veh-a", speed=Q(120, "km/h"), stc=True),
     }
     snr = xr.DataArray(np.arange(-40, 80.1, 0.25), dims="snr")
     heard = Reception(
@@ -178,6 +210,8 @@ def test_cyclic_delay_is_appendix_n():
     assert ratio(Reception(composite, snr=TEN).mrc()) == pytest.approx(10 * abs(expected) ** 2 / 3)
     with pytest.raises(ValueError, match="units"):
         phyabs.cyclic_delay(h.drop_vars("frequency"), delay=Q(1, "us"))
+    with pytest.raises(ValueError, match="delay must be one"):
+        phyabs.cyclic_delay(h, delay=Q(np.ones(h.sizes["frequency"]), "us"))
 
 
 def test_quantified_channels_and_coordinates_give_the_same_results():
@@ -202,14 +236,24 @@ def test_quantified_channels_and_coordinates_give_the_same_results():
 def test_reception_refuses_bad_input():
     h = rayleigh(1, 4, 2, 2)
     for attempt, error, message in [
-        (lambda: Reception(h, snr=TEN).mrc(), ValueError, "use stbc"),
-        (lambda: Reception(h[..., 0], snr=TEN).stbc(), ValueError, "size 2, not 1"),
+        (lambda: Reception(h, snr=TEN).mrc(), ValueError, "use alamouti"),
+        (lambda: Reception(h[..., 0], snr=TEN).alamouti(), ValueError, "size 2, not 1"),
         (lambda: Reception(h * np.nan, snr=TEN), ValueError, "NaN"),
         (lambda: Reception(h.values, snr=TEN), TypeError, "DataArray"),
         (lambda: Reception(h, snr=10), TypeError, "bare"),
         (lambda: Reception(h, snr=Q([1, 2], "dB")), ValueError, "name their dimension"),
         (lambda: Reception(h, snr=TEN, evm=Q(3, "percent")), ValueError, "signal over error"),
         (lambda: Reception(h, snr=TEN, interferers=Interferer(h[:3], inr=TEN)), ValueError, "grid"),
+        (lambda: Reception(h.rename(rx="RX"), snr=TEN), ValueError, "call it 'rx'"),
+        (lambda: Reception(h, snr=TEN, aware="unaware"), TypeError, "True or False"),
+        (lambda: Reception(h, snr=TEN, interferers=[h]), TypeError, "an Interferer"),
+        (lambda: Reception(h, snr=TEN, estimation="table-32"), TypeError, "ChannelEstimation"),
+        (lambda: Reception(h, snr=xr.DataArray([1, 2, 3], dims="tx")), ValueError, "snr must"),
+        (lambda: ChannelEstimation("ped-b"), ValueError, "table_32"),
+        (lambda: ChannelEstimation([(-20, 0.1)]), ValueError, "0 or more"),
+        (lambda: ChannelEstimation([]), ValueError, "pairs"),
+        (lambda: ChannelEstimation.table_32("ped-b", speed=3), TypeError, "speed"),
+        (lambda: ChannelEstimation.fit(Q([3, 3], "dB"), Q([1, 2], "")), ValueError, "different"),
         (lambda: phyabs.beamform(h, streams=3), ValueError, "1 to 2 beams"),
         (lambda: Reception(h, snr=TEN).ml("qpsk", model="printed"), ValueError, "did you mean"),
     ]:

@@ -64,7 +64,7 @@ def test_stepping_receivers_give_the_public_sinrs(snr_db, rx, tones, evm_db):
     public = phyabs.Reception(labelled(h), snr=Q(snr_db, "dB"), evm=evm)
     receiver = stepping.Receiver(10 ** (evm_db / 10))
     sinr = db(receiver.linear(signals(h, 10 ** (snr_db / 10) / 2), UNIT_NOISE))
-    np.testing.assert_allclose(sinr[:, stepping.COMBINED], public.stbc(), atol=0.01)
+    np.testing.assert_allclose(sinr[:, stepping.COMBINED], public.alamouti(), atol=0.01)
     np.testing.assert_allclose(sinr[:, stepping.FIRST :].mT, public.mmse(), atol=0.01)
 
 

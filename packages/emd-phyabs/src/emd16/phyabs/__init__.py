@@ -8,10 +8,11 @@ if TYPE_CHECKING:
     from emd16.phyabs.amplifier import Amplifier, ofdm_symbols
     from emd16.phyabs.combining import chase_combine, incremental_redundancy
     from emd16.phyabs.curves import Curves, load_curves
+    from emd16.phyabs.estimation import ChannelEstimation
     from emd16.phyabs.mapping import eesm_beta
     from emd16.phyabs.precoding import beamform, cyclic_delay
     from emd16.phyabs.prediction import bler, effective_sinr, mutual_information, packet_error_rate
-    from emd16.phyabs.reception import ChannelEstimation, Interferer, Reception
+    from emd16.phyabs.reception import Interferer, Reception
     from emd16.phyabs.schemes import Mcs, fec_blocks, parse_mcs
 
 __all__ = [
@@ -46,6 +47,7 @@ _HOMES = (
     "prediction",
     "combining",
     "precoding",
+    "estimation",
     "reception",
     "amplifier",
 )

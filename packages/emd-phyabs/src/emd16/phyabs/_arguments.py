@@ -1,4 +1,4 @@
-"""Checks of the counts and seeds that the link's public functions take."""
+"""Checks of the counts and seeds that the public functions take."""
 
 from numbers import Real
 

@@ -1,5 +1,6 @@
 """Reading the units of public arguments, and giving results back in the kind that came in."""
 
+from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -71,6 +72,26 @@ def scalar_db(level: Level, name: str) -> float:
     return float(array)
 
 
+def scalar(value: Any, unit: str, name: str) -> float:
+    """One finite quantity, in `unit`."""
+    try:
+        number = np.asarray(Q(value).m_as(unit), dtype=np.float64)
+    except pint.DimensionalityError as error:
+        raise pint.DimensionalityError(error.units1, unit, extra_msg=f" for {name}") from None
+    if number.ndim or not np.isfinite(number):
+        raise ValueError(f"{name} must be one finite value, got {value}")
+    return float(number)
+
+
+def linear_beta(beta: Any) -> float | None:
+    """EESM's beta: a plain number is linear, and a quantity may be in dB."""
+    if isinstance(beta, pint.Quantity):
+        return 10 ** (scalar_db(beta, "beta") / 10)
+    if beta is not None and not isinstance(beta, Real):
+        raise TypeError(f"beta must be one linear number or a quantity in dB, got {beta!r}")
+    return None if beta is None else float(beta)
+
+
 def to_decibels(ratio: xr.DataArray) -> xr.DataArray:
     """A linear power ratio in dB, with its `units` attribute."""
     bound = 10 ** (LIMIT_DB / 10)
@@ -112,6 +133,8 @@ def refuse_nan(values: Any, name: str) -> None:
 
 def require_dims(array: xr.DataArray, dims: list[str], name: str) -> None:
     """Refuse an array that lacks one of `dims`, or has nothing along it."""
+    if not isinstance(array, xr.DataArray):
+        raise TypeError(f"{name} must be a DataArray, not a bare {type(array).__name__}")
     for dim in dims:
         if dim not in array.dims:
             raise ValueError(f"{name} has no dimension {dim!r}, only {list(array.dims)}")
@@ -127,6 +150,8 @@ def tone_dims(array: xr.DataArray, dim: "str | list[str] | None", name: str) -> 
             raise ValueError(f"say with dim= which of {list(array.dims)} holds the tones of {name}")
         dim = found
     dims = [dim] if isinstance(dim, str) else list(dim)
+    if not dims or len(set(dims)) < len(dims):
+        raise ValueError(f"dim must name one or more dimensions of {name}, each once, got {dim!r}")
     require_dims(array, dims, name)
     return dims
 

@@ -9,12 +9,14 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from emd16.phyabs import _units
+from emd16.phyabs._arguments import Seed, count, generator
 from emd16.phyabs._units import Level, Q, Quantity
 from emd16.phyabs.mapping import Floats
 from emd16.phyabs.schemes import BITS_PER_SYMBOL, parse_modulation
 
 _OVERSAMPLING = 8
 _BACKOFF_RANGE_DB = (-20.0, 80.0)
+_EVM_PERCENTILE = 10
 
 
 def ofdm_symbols(
@@ -23,19 +25,20 @@ def ofdm_symbols(
     tones: int = 840,
     subcarrier_spacing: "Quantity | str" = "10.9375 kHz",
     symbols: int = 100,
-    seed: int | np.random.SeedSequence = 0,
+    seed: Seed = 0,
 ) -> xr.DataArray:
     """Random QAM over (``symbol``, ``frequency``), on `tones` tones around an empty DC tone.
 
     The defaults are the reference transmission of Table 66: PUSC over the whole 10 MHz.
     """
-    if tones < 2 or symbols < 1:
-        raise ValueError(f"at least 2 tones and 1 symbol are needed, got {tones} and {symbols}")
+    tones, symbols = count(tones, "tones", 2), count(symbols, "symbols")
+    if (spacing := _units.scalar(subcarrier_spacing, "Hz", "subcarrier_spacing")) <= 0:
+        raise ValueError(f"subcarrier_spacing must be positive, got {subcarrier_spacing}")
     size = 2 ** (BITS_PER_SYMBOL[parse_modulation(modulation)] // 2)
     levels = np.arange(1 - size, size, 2) / math.sqrt(2 * (size**2 - 1) / 3)
-    real, imaginary = np.random.default_rng(seed).choice(levels, (2, symbols, tones))
+    real, imaginary = generator(seed).choice(levels, (2, symbols, tones))
     index = np.arange(tones) - tones // 2
-    hertz = (index + (index >= 0)) * Q(subcarrier_spacing).m_as("Hz")
+    hertz = (index + (index >= 0)) * spacing
     return xr.DataArray(
         real + 1j * imaginary,
         {"frequency": ("frequency", hertz, {"units": "Hz"})},
@@ -63,6 +66,10 @@ class Amplifier:
     tones that other users hold as zeros, since the error counts there too; mark tones that only
     lower the peaks with a boolean coordinate ``reserved``. The transmit filter is taken as ideal,
     so all emission outside the channel is the amplifier's.
+
+    Where a mode can be sent in several ways, such as on different subchannels, give them along a
+    dimension ``case``. The EVM is then their 10th percentile, as appendix J asks; the power is
+    their mean, the mask margin their least, and the spectrum has that dimension too.
     """
 
     saturation: Quantity
@@ -71,7 +78,8 @@ class Amplifier:
     bandwidth: "Quantity | str" = "10 MHz"
 
     def __post_init__(self) -> None:
-        sizes = Q(self.saturation).m_as("W"), self.smoothness, Q(self.bandwidth).m_as("Hz")
+        watts = _units.scalar(self.saturation, "W", "saturation")
+        sizes = watts, self.smoothness, _units.scalar(self.bandwidth, "Hz", "bandwidth")
         if not all(0 < size < math.inf for size in sizes):
             raise ValueError(f"saturation, smoothness and bandwidth must be positive, got {self}")
 
@@ -81,7 +89,7 @@ class Amplifier:
         larger, smaller = np.maximum(abs(x), 1.0), np.minimum(abs(x), 1.0)  # so as not to overflow
         return np.asarray(x / (larger * (1 + (smaller / larger) ** order) ** (1 / order)))
 
-    def measure(self, backoff: Level, symbols: xr.DataArray | None = None) -> xr.Dataset:
+    def measure(self, backoff: Level, *, symbols: xr.DataArray | None = None) -> xr.Dataset:
         """What comes out at each input `backoff`: saturation over mean input power, in dB.
 
         Returns
@@ -147,23 +155,25 @@ class Amplifier:
         return replace(self, saturation=Q(saturation, "dBm"))
 
     def _drive(self, signal: "_Signal", backoff_db: float) -> xr.Dataset:
-        saturation_mw = Q(self.saturation).m_as("mW")
-        output = self.amplify(signal.waveform * 10 ** (-backoff_db / 20))
-        tones = np.fft.fft(output, norm="forward") * math.sqrt(saturation_mw)
-        received = tones[:, signal.data_bins]
-        linear_part = (
-            signal.data * np.vdot(signal.data, received) / np.vdot(signal.data, signal.data)
-        )
-        power = np.sum(abs(linear_part) ** 2) / len(tones)
-        error = np.sum(abs(received - linear_part) ** 2) / len(tones)
-        spectrum = np.fft.fftshift(np.mean(abs(tones) ** 2, axis=0))
-        margin = _mask_margin(signal.hertz, spectrum, Q(self.bandwidth).m_as("Hz"))
+        saturation_mw, bandwidth = Q(self.saturation).m_as("mW"), Q(self.bandwidth).m_as("Hz")
+        powers, errors, spectra = [], [], []
+        for waveform, data in zip(signal.waveform, signal.data, strict=True):
+            output = self.amplify(waveform * 10 ** (-backoff_db / 20))
+            tones = np.fft.fft(output, norm="forward") * math.sqrt(saturation_mw)
+            received = tones[:, signal.data_bins]
+            linear_part = data * np.vdot(data, received) / np.vdot(data, data)
+            powers.append(_symbol_power(linear_part))
+            errors.append(_symbol_power(received - linear_part))
+            spectra.append(np.fft.fftshift(np.mean(abs(tones) ** 2, axis=0)))
+        evm = np.percentile(_db(powers) - _db(errors), _EVM_PERCENTILE)
+        margin = min(_mask_margin(signal.hertz, each, bandwidth) for each in spectra)
+        spectrum = xr.Variable(("case", "frequency"), _db(spectra), {"units": "dBm"})
         return xr.Dataset(
             {
-                "power": ((), _db(power), {"units": "dBm"}),
-                "evm": ((), _db(power) - _db(error), {"units": "dB"}),
+                "power": ((), _db(np.mean(powers)), {"units": "dBm"}),
+                "evm": ((), evm, {"units": "dB"}),
                 "mask_margin": ((), margin, {"units": "dB"}),
-                "spectrum": ("frequency", _db(spectrum), {"units": "dBm"}),
+                "spectrum": spectrum if signal.has_cases else spectrum[0],
             },
             {
                 "backoff": ((), backoff_db, {"units": "dB"}),
@@ -173,12 +183,17 @@ class Amplifier:
 
 
 class _Signal:
-    """OFDM symbols as an oversampled waveform of unit power."""
+    """OFDM symbols as oversampled waveforms of unit power, (case, symbol, sample)."""
 
     def __init__(self, symbols: xr.DataArray | None, bandwidth: "Quantity | str") -> None:
         symbols = ofdm_symbols() if symbols is None else symbols
         _units.require_dims(symbols, ["symbol", "frequency"], "symbols")
-        symbols = symbols.transpose("symbol", "frequency")
+        if others := set(symbols.dims) - {"case", "symbol", "frequency"}:
+            raise ValueError(
+                f"symbols has the dimension {others.pop()!r}; allowed are case, symbol, frequency"
+            )
+        self.has_cases = "case" in symbols.dims
+        symbols = symbols.transpose(..., "symbol", "frequency")
         hertz, width = _units.frequency_hz(symbols, "symbols"), Q(bandwidth).m_as("Hz")
         spacing = np.diff(np.sort(hertz)).min(initial=np.inf)
         if not width / 1e5 < spacing < width or np.ptp((hertz / spacing + 0.25) % 1) > 1e-3:
@@ -190,13 +205,19 @@ class _Signal:
         bins = np.floor(hertz / spacing + 0.25).astype(int)
         is_data = ~np.asarray(symbols.coords.get("reserved", np.zeros(len(bins))), dtype=bool)
         values = np.asarray(getattr(symbols.data, "magnitude", symbols.data), dtype=complex)
-        self.data, self.data_bins = values[:, is_data], bins[is_data]
-        if not np.isfinite(values).all() or not self.data.any():
+        values = values.reshape(-1, *values.shape[-2:])
+        self.data, self.data_bins = values[..., is_data], bins[is_data]
+        if not (values.size and np.isfinite(values).all() and self.data.any(axis=(1, 2)).all()):
             raise ValueError("symbols must be finite, and not all zero")
-        grid = np.zeros((len(values), size), dtype=complex)
-        grid[:, bins] = values / math.sqrt(np.sum(abs(values) ** 2) / len(values))
+        grid = np.zeros((*values.shape[:2], size), dtype=complex)
+        grid[..., bins] = values / np.sqrt(_symbol_power(values))[:, None, None]
         self.waveform = np.fft.ifft(grid, norm="forward")
         self.hertz = (np.arange(size) - size // 2 - bins[0]) * spacing + hertz[0]
+
+
+def _symbol_power(tones: NDArray[Any]) -> Floats:
+    """The mean power of a symbol, from tones (..., symbol, tone)."""
+    return np.asarray((abs(tones) ** 2).sum(axis=-1).mean(axis=-1))
 
 
 def _mask_margin(hertz: Floats, spectrum_mw: Floats, bandwidth: float) -> float:

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from io import BytesIO
 from itertools import count, product
@@ -60,6 +60,27 @@ _Receivers = Annotated[
 _Rx = Annotated[int | None, _simulation("Receive antennas.", "2", min=1)]
 _Channels = Annotated[int | None, _simulation("Draws for each profile and receiver.", "10", min=1)]
 _Blocks = Annotated[int | None, _simulation("The most blocks at one SNR.", "1000", min=100)]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import PackageNotFoundError, version
+
+        found = "unknown"
+        for name in ("emd16", "emd-phyabs"):  # the former holds all six packages
+            with suppress(PackageNotFoundError):
+                found = version(name)
+        typer.echo(f"emd-phyabs {found}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 @app.command()

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from emd16.phyabs import _units
+from emd16.phyabs._units import Quantity
 from emd16.phyabs.curves import load_curves
 from emd16.phyabs.mapping import Floats, log_deficit, resolve, sinr_db_at
 from emd16.phyabs.prediction import CurveChoice, effective_sinr
@@ -34,7 +35,7 @@ def incremental_redundancy(
     block_bytes: int,
     method: str = "rbir",
     dim: str | list[str] | None = None,
-    beta: float | None = None,
+    beta: "float | Quantity | None" = None,
     curves: CurveChoice = None,
 ) -> xr.Dataset:
     """A block's prospects after each transmission of new parity: EMD equations (91) to (95).
@@ -56,7 +57,8 @@ def incremental_redundancy(
     Returns
     -------
     Dataset
-        ``effective_sinr`` in dB, ``bler`` and ``code_rate``, over ``transmission``.
+        ``effective_sinr`` in dB, ``bler`` and ``code_rate``, over ``transmission``. With
+        repetition the SINR is that of a single copy, as from `effective_sinr`.
     """
     first, reference = parse_mcs(mcs), load_curves(curves)
     levels = _units.with_plain_coords(_units.decibels(sinr, "sinr"))
@@ -65,17 +67,18 @@ def incremental_redundancy(
     rates = [
         max(first.code_rate / (k + 1), MOTHER_RATE) for k in range(levels.sizes["transmission"])
     ]
+    gain_db = 10 * math.log10(first.repetition)
     combined, errors = [], []
     for count, rate in enumerate(rates, 1):
-        mapping = resolve(method, Mcs(first.modulation, rate), beta)
+        mapping = resolve(method, Mcs(first.modulation, rate), _units.linear_beta(beta))
         each = effective_sinr(levels, mcs=first, method=method, dim=dims, beta=mapping[2])
         each = each.transpose("transmission", ...)
-        sent = each.values[:count] + 10 * math.log10(first.repetition)
+        sent = each.values[:count] + gain_db
         combined.append(_accumulate(list(sent), first.code_rate, *mapping))
         errors.append(reference.block_error_rate(combined[-1], first.modulation, rate, block_bytes))
     return xr.Dataset(
         {
-            "effective_sinr": (each.dims, np.array(combined), {"units": "dB"}),
+            "effective_sinr": (each.dims, np.array(combined) - gain_db, {"units": "dB"}),
             "bler": (each.dims, np.array(errors), {"units": "dimensionless"}),
             "code_rate": ("transmission", np.array(rates, float), {"units": "dimensionless"}),
         },

@@ -1,11 +1,17 @@
-"""Channel-estimation error (EMD 4.4.7): MSE = a Es + b sigma^2 / B, with Table 32, on arrays."""
+"""Channel-estimation error (EMD 4.4.7): MSE = a Es + b sigma^2 / B."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from functools import reduce
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from emd16.phyabs import _units
 from emd16.phyabs._names import choose
+from emd16.phyabs._units import Level, Quantity
 from emd16.phyabs.mapping import Floats
 
 # (a, b) for mean SNRs of -3 to 5, 5 to 20 and 20 to 30 dB, by STC zone, profile and km/h.
@@ -20,23 +26,95 @@ _TABLE_32 = {
 }
 
 
-def estimation_coefficients(
-    profile: str, speed_m_s: float, stc: bool, mean_snr: ArrayLike, pilot_boost: float = 1.0
-) -> tuple[Floats, Floats]:
-    """Table 32's interpolation error a, and its noise gain b over the pilot boost B.
+@dataclass(frozen=True)
+class ChannelEstimation:
+    """A channel estimator, by the error that it leaves: EMD section 4.4.7, equation (78).
 
-    The noise on each antenna becomes ``a * Es + (1 + b) * sigma^2`` (equation 79), where
-    `mean_snr` is Es / sigma^2, linear, of any shape. `stc` selects the two-antenna pilot pattern.
+    Parameters
+    ----------
+    filters
+        Pairs (a, b), both linear, as in a row of Table 32: a filter's interpolation error and its
+        noise gain. At each mean SNR the filter with the least error serves. Table 32's change
+        over within 2 dB of the printed 5 and 20 dB, and unlike there the SINR does not step down.
+    pilot_boost : Quantity [dB]
+        B, the pilots' power over the data's; none by default.
 
-    Of a row's three filters, the one with the least error is taken. They change over within
-    2 dB of the printed 5 and 20 dB, and unlike there the SINR does not step down.
+    Examples
+    --------
+    >>> print(ChannelEstimation([(0.01, 0.25)]).mean_square_error(100, 1))
+    1.25
     """
-    filters = np.array(_row(profile, speed_m_s, stc)) / (1.0, pilot_boost)
-    snr = np.asarray(mean_snr, dtype=np.float64)
-    if not np.all(snr >= 0):
-        raise ValueError("the mean SNR is linear: it must be 0 or more, and not NaN")
-    best = np.argmin(snr[..., None] * filters[:, 0] + filters[:, 1], axis=-1)
-    return filters[best, 0], filters[best, 1]
+
+    filters: Sequence[Sequence[float]]
+    _: KW_ONLY
+    pilot_boost: "Quantity | None" = None
+    _boost: float = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        try:
+            pairs = np.array(self.filters, dtype=np.float64, ndmin=2)
+        except (TypeError, ValueError):
+            pairs = np.empty(0)
+        if pairs.shape[1:] != (2,) or not (pairs.size and np.all((pairs >= 0) & (pairs < np.inf))):
+            raise ValueError(
+                f"filters must be pairs (a, b) of finite numbers, 0 or more, got {self.filters!r}; "
+                "ChannelEstimation.table_32 gives the EMD's"
+            )
+        object.__setattr__(self, "filters", tuple(map(tuple, pairs.tolist())))
+        object.__setattr__(self, "_boost", _linear_boost(self.pilot_boost))
+
+    @classmethod
+    def table_32(
+        cls,
+        profile: str,
+        *,
+        speed: Quantity,
+        stc: bool = False,
+        pilot_boost: "Quantity | None" = None,
+    ) -> Self:
+        """The PUSC estimator of Table 32: ``ped-b`` at 3 km/h, or ``veh-a`` at 30 or 120 km/h.
+
+        `stc` selects the pilot pattern of two-antenna zones.
+        """
+        filters = _row(profile, _units.scalar(speed, "m/s", "speed"), bool(stc))
+        return cls(filters, pilot_boost=pilot_boost)
+
+    @classmethod
+    def fit(cls, snr: Level, mse: Level, *, pilot_boost: "Quantity | None" = None) -> Self:
+        """The one filter that fits an estimator's measured error by least squares (4.4.7.3).
+
+        Parameters
+        ----------
+        snr : Quantity or DataArray [dB]
+            Two or more mean SNRs of the data, Es / sigma^2.
+        mse : Quantity or DataArray [dB or dimensionless]
+            The mean square error at each, over the channel's mean power Es.
+        pilot_boost
+            That with which it was measured.
+        """
+        from scipy.optimize import nnls
+
+        ratio, error = _units.linear(snr, "snr").values, _units.linear(mse, "mse").values
+        if ratio.ndim != 1 or ratio.shape != error.shape or len(set(ratio)) < 2 or not ratio.all():
+            raise ValueError("a fit needs a list of two or more different SNRs, and an mse at each")
+        noise = 1 / (ratio * _linear_boost(pilot_boost))
+        pair, _ = nnls(np.column_stack([np.ones(len(noise)), noise]), error)
+        return cls([pair.tolist()], pilot_boost=pilot_boost)
+
+    def mean_square_error(self, signal: ArrayLike, noise: ArrayLike) -> Floats:
+        """Equation (78), from the mean linear powers of the signal and of all that disturbs it."""
+        wanted, rest = np.asarray(signal, np.float64), np.asarray(noise, np.float64)
+        if not (np.all(wanted >= 0) and np.all(rest >= 0)):
+            raise ValueError("signal and noise are linear powers: 0 or more, and not NaN")
+        errors = (a * wanted + b / self._boost * rest for a, b in self.filters)
+        return np.asarray(reduce(np.minimum, errors))
+
+
+def _linear_boost(pilot_boost: "Quantity | None") -> float:
+    level = 0.0 if pilot_boost is None else _units.scalar_db(pilot_boost, "pilot_boost")
+    if abs(level) > _units.LIMIT_DB:
+        raise ValueError(f"pilot_boost must be a finite level, got {pilot_boost}")
+    return 10 ** (level / 10)
 
 
 def _row(profile: str, speed_m_s: float, stc: bool) -> tuple[tuple[float, float], ...]:

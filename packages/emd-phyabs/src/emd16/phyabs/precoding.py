@@ -6,7 +6,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from emd16.phyabs import _units
-from emd16.phyabs._units import Q, Quantity
+from emd16.phyabs._units import Quantity
 
 
 def antenna_matrix(channel: xr.DataArray, name: str = "channel") -> xr.DataArray:
@@ -21,6 +21,9 @@ def antenna_matrix(channel: xr.DataArray, name: str = "channel") -> xr.DataArray
     values = np.asarray(data, dtype=np.complex128)
     if not np.isfinite(values).all():
         raise ValueError(f"{name} holds NaN or an infinite gain")
+    for dim in map(str, channel.dims):  # else taken for one antenna, and a sweep over `dim`
+        if dim.lower() in ("rx", "tx") and dim.lower() not in channel.dims:
+            raise ValueError(f"{name} has the dimension {dim!r}; call it {dim.lower()!r}")
     matrix = _units.with_plain_coords(channel.copy(deep=False, data=values))
     matrix = matrix.expand_dims([dim for dim in ("rx", "tx") if dim not in matrix.dims])
     _units.require_dims(matrix, ["rx", "tx"], name)
@@ -64,7 +67,7 @@ def beamform(
     if shared_over is not None:
         covariance = covariance.mean(_units.tone_dims(covariance, shared_over, "channel"))
     beams: xr.DataArray = xr.apply_ufunc(
-        lambda h, r: h @ np.linalg.eigh(r).eigenvectors[..., ::-1][..., :streams],
+        lambda h, r: h @ np.linalg.eigh(r).eigenvectors[..., ::-1][..., : int(streams)],
         matrix,
         covariance,
         input_core_dims=[["rx", "tx"], ["tx", "column"]],
@@ -85,9 +88,9 @@ def cyclic_delay(channel: xr.DataArray, *, delay: Quantity) -> xr.DataArray:
         From each antenna to the next. The EMD's is one sample: 1 / (11.2 MHz) at 10 MHz.
     """
     matrix = antenna_matrix(channel)
-    cycles = _units.frequency_hz(matrix, "channel") * Q(delay).m_as("s")
+    cycles = _units.frequency_hz(matrix, "channel") * _units.scalar(delay, "s", "delay")
     if not np.isfinite(cycles).all():
-        raise ValueError(f"delay and frequency must be finite, got a delay of {delay}")
+        raise ValueError("the channel's frequencies must be finite")
     turns = cyclic_delay_weights(cycles, matrix.sizes["tx"])
     weights = xr.Variable((*matrix["frequency"].dims, "tx"), turns)
     composite = (matrix * weights).sum("tx").expand_dims("tx")

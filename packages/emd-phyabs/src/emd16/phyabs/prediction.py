@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from emd16.phyabs import _units
 from emd16.phyabs._averaging import effective_db
 from emd16.phyabs._names import choose
-from emd16.phyabs._units import Level
+from emd16.phyabs._units import Level, Quantity
 from emd16.phyabs.curves import Curves, load_curves
 from emd16.phyabs.mapping import deficit, resolve
 from emd16.phyabs.schemes import Mcs, parse_mcs, parse_modulation
@@ -27,7 +27,7 @@ def effective_sinr(
     mcs: str | Mcs | None = None,
     method: str = "rbir",
     dim: str | list[str] | None = None,
-    beta: float | None = None,
+    beta: "float | Quantity | None" = None,
 ) -> Any:
     """The one AWGN SINR that stands for a block's many: EMD section 4.3, equation (38).
 
@@ -44,9 +44,10 @@ def effective_sinr(
         ``rbir`` (equations 39 and 40), ``mmib`` (51, 52 and Table 28) or ``eesm`` (66).
     dim
         The dimension or dimensions that one block spans; by default ``tone`` or ``frequency``.
-        Add ``stream`` for vertical encoding (equation 57).
+        Add ``stream`` for vertical encoding (equation 57). Repetition cuts the first of them.
     beta
-        EESM's, linear. By default that calibrated for `mcs`, or the mean for `modulation`.
+        EESM's: a linear number, or a quantity in dB. By default that calibrated for `mcs`, or
+        the mean for `modulation`.
 
     Returns
     -------
@@ -60,9 +61,7 @@ def effective_sinr(
     7.30
     """
     scheme = _scheme(modulation, mcs)
-    if isinstance(beta, pint.Quantity):
-        beta = 10 ** (_units.scalar_db(beta, "beta") / 10)
-    mapping = resolve(method, scheme, beta)
+    mapping = resolve(method, scheme, _units.linear_beta(beta))
     copies = scheme.repetition if isinstance(scheme, Mcs) else 1
     levels, dims = _with_tones(sinr, dim)
     tones = math.prod(levels.sizes[d] for d in dims)

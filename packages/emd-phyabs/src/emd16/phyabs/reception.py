@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from emd16.phyabs import _units
-from emd16.phyabs._units import Level, Q, Quantity
-from emd16.phyabs.estimation import estimation_coefficients
+from emd16.phyabs._units import Level, Quantity
+from emd16.phyabs.estimation import ChannelEstimation
 from emd16.phyabs.mapping import Floats
 from emd16.phyabs.ml import ML_MODELS, equivalent_sinr
 from emd16.phyabs.precoding import antenna_matrix
@@ -26,38 +27,14 @@ class Interferer:
     """A transmitter on the same tones, or many along the dimension ``interferer``.
 
     `channel` is like that of `Reception`, with any number of transmit antennas. `inr` is its
-    power over noise on each receive antenna at a channel gain of 1. `stbc` says that it sends
-    Matrix A in step with the wanted signal, which only the STBC receiver notices.
+    power over noise on each receive antenna at a channel gain of 1. `alamouti` says that it sends
+    Matrix A in step with the wanted signal, which only `Reception.alamouti` notices.
     """
 
     channel: xr.DataArray
     _: KW_ONLY
     inr: Level
-    stbc: bool = False
-
-
-@dataclass(frozen=True)
-class ChannelEstimation:
-    """The estimator of EMD Table 32 for a `profile` and `speed` (section 4.4.7).
-
-    `stc` selects the pilot pattern of two-antenna zones; `pilot_boost` is a level in dB.
-    """
-
-    profile: str
-    _: KW_ONLY
-    speed: Quantity
-    stc: bool = False
-    pilot_boost: "Quantity | None" = None
-
-    def mean_square_error(self, signal: Floats, noise: Floats) -> Floats:
-        """Equation (78), from the mean linear powers of the signal and of all that disturbs it."""
-        boost = self.pilot_boost
-        boost_db = 0.0 if boost is None else _units.scalar_db(boost, "pilot_boost")
-        speed = float(Q(self.speed).m_as("m/s"))
-        a, b = estimation_coefficients(
-            self.profile, speed, self.stc, signal / noise, 10 ** (boost_db / 10)
-        )
-        return a * signal + b * noise
+    alamouti: bool = False
 
 
 def with_distortion(sinr: Floats, distortion: float) -> Floats:
@@ -92,6 +69,7 @@ class Reception:
 
     Examples
     --------
+    >>> from pint import Quantity as Q
     >>> h = xr.DataArray([[1, 1j]], dims=("tone", "rx"))
     >>> print(f"{Reception(h, snr=Q(10, 'dB')).mrc().item():.2f}")
     13.01
@@ -109,21 +87,29 @@ class Reception:
         dim: str | list[str] | None = None,
     ) -> None:
         others = [interferers] if isinstance(interferers, Interferer) else list(interferers)
+        if not all(isinstance(other, Interferer) for other in others):
+            raise TypeError("interferers must each be an Interferer(channel, inr=...)")
+        if not isinstance(estimation, ChannelEstimation | None):
+            raise TypeError(f"estimation must be a ChannelEstimation or None, got {estimation!r}")
+        if aware not in (True, False):  # the scenario's word "unaware" would count as true
+            raise TypeError(f"aware must be True or False, got {aware!r}")
         wanted, power = _received(channel, snr, "channel", "snr")
         rivals = [_rival(other, wanted.sizes["rx"]) for other in others]
+        present = [rival.sizes["interferer"] > 0 for rival in rivals]
+        others, rivals = list(compress(others, present)), list(compress(rivals, present))
         self._grid = _common_grid([wanted, *rivals])
         self._h = self._on_grid(wanted, *_ANTENNAS)
         self._distortion = 0.0 if evm is None else 10 ** (-_units.evm_db(evm) / 10)
 
         # Each is [..., interferer, rx, tx], with whether it sends Matrix A.
         self._rivals = [
-            (self._on_grid(rival, "interferer", *_ANTENNAS), other.stbc)
+            (self._on_grid(rival, "interferer", *_ANTENNAS), other.alamouti)
             for rival, other in zip(rivals, others, strict=True)
         ]
         mean_interference = np.zeros(self._grid.shape)
         if rivals and (estimation or not aware):
             per_tone = sum((abs(g) ** 2).sum((-3, -1)).mean(-1) for g, _ in self._rivals)
-            tones = _units.tone_dims(self._grid, dim, "channel")
+            tones = _units.tone_dims(self._grid, dim, "channel") if self._grid.ndim else []
             mean_interference += np.mean(per_tone, self._grid.get_axis_num(tones), keepdims=True)
         self._noise = np.ones(self._grid.shape)
         if estimation:
@@ -134,14 +120,14 @@ class Reception:
 
     def mrc(self) -> xr.DataArray:
         """One stream with maximum-ratio combining: equation (70), or (68) with one antenna."""
-        self._need_antennas(1, "mrc", "use stbc, mmse, beamform or cyclic_delay")
+        self._need_antennas(1, "mrc", "use alamouti, mmse, beamform or cyclic_delay")
         matched = self._h.conj().mT[..., None, :, :]
         leaked = sum((abs(matched @ g) ** 2).sum((-3, -2, -1)) for g, _ in self._rivals)
         return self._matched_filter(leaked)
 
-    def stbc(self) -> xr.DataArray:
-        """Matrix A, Alamouti's code on two transmit antennas: equations (73) and (75)."""
-        self._need_antennas(2, "stbc", "use mrc for one, or beamform with two streams")
+    def alamouti(self) -> xr.DataArray:
+        """Matrix A, the STBC on two transmit antennas: equations (73) and (75)."""
+        self._need_antennas(2, "alamouti", "use mrc for one, or beamform with two streams")
         leaked = np.zeros(self._grid.shape)
         for g, in_step in self._rivals:
             c = self._h.conj().mT[..., None, :, :] @ g
@@ -220,7 +206,10 @@ def _received(
         )
     if "rx" in power.dims:
         raise ValueError(f"{level_name} is the same on every 'rx'; scale the channel instead")
-    matrix, power = xr.align(matrix, _units.with_plain_coords(power), join="exact")
+    try:
+        matrix, power = xr.align(matrix, _units.with_plain_coords(power), join="exact")
+    except ValueError as error:
+        raise ValueError(f"{level_name} must be on the grid of {name}: {error}") from None
     if "tx" in power.dims:
         return matrix * power**0.5, power.sum("tx")
     return matrix * (power / matrix.sizes["tx"]) ** 0.5, power
@@ -232,8 +221,10 @@ def _rival(other: Interferer, antennas: int) -> xr.DataArray:
         raise ValueError(
             f"an interferer reaches {matrix.sizes['rx']} receive antennas, the signal {antennas}"
         )
-    if other.stbc and matrix.sizes["tx"] != 2:
-        raise ValueError(f"an STBC interferer has 2 transmit antennas, not {matrix.sizes['tx']}")
+    if other.alamouti and matrix.sizes["tx"] != 2:
+        raise ValueError(
+            f"an Alamouti interferer has 2 transmit antennas, not {matrix.sizes['tx']}"
+        )
     if "interferer" in matrix.dims:
         return matrix
     return matrix.drop_vars("interferer", errors="ignore").expand_dims("interferer")

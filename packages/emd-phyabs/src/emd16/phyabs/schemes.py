@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 from fractions import Fraction
 
+from emd16.phyabs._arguments import count
 from emd16.phyabs._names import choose, suggestion
 
 BITS_PER_SYMBOL = {"qpsk": 2, "16qam": 4, "64qam": 6}
@@ -35,8 +36,7 @@ class Mcs:
                 f"a code rate is at least 1/3 and below 1, got {self.code_rate}; "
                 "lower rates come from repetition, as in 'qpsk-1/2-rep4'"
             )
-        if self.repetition < 1:
-            raise ValueError(f"repetition is 1 or more, got {self.repetition}")
+        object.__setattr__(self, "repetition", count(self.repetition, "repetition"))
 
     @property
     def name(self) -> str:
@@ -113,10 +113,8 @@ def fec_blocks(mcs: str | Mcs, slots: int) -> tuple[int, ...]:
         raise ValueError(
             f"802.16e has no concatenation rule for {mcs}; it covers the rates of EMD Table 1"
         )
-    if slots < 0 or slots != int(slots):
-        raise ValueError(f"slots must be a whole number, 0 or more, got {slots}")
     slot_bytes = int(SYMBOLS_PER_SLOT * mcs.bits_per_symbol * mcs.code_rate / 8)
-    spans = _slots_per_block(int(slots), _LARGEST_CONCATENATED_BYTES // slot_bytes)
+    spans = _slots_per_block(count(slots, "slots", 0), _LARGEST_CONCATENATED_BYTES // slot_bytes)
     return tuple(span * slot_bytes for span in spans)
 
 
@@ -128,8 +126,8 @@ def split_bytes(n_bytes: float, largest: int = BLOCK_BYTES[-1]) -> tuple[int, ..
     """
     if not 0 <= n_bytes < math.inf:
         raise ValueError(f"a packet has 0 bytes or more, got {n_bytes}")
-    count = math.ceil(n_bytes / check_block_bytes(largest))
-    return (_nearest_size(n_bytes / count),) * count if count else ()
+    blocks = math.ceil(n_bytes / check_block_bytes(largest))
+    return (_nearest_size(n_bytes / blocks),) * blocks if blocks else ()
 
 
 def _nearest_size(n_bytes: float) -> int:

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from emd16.phyabs._arguments import count
 from emd16.phyabs._names import choose
 from emd16.phyabs.link import ctc, qam
-from emd16.phyabs.link._arguments import count
 from emd16.phyabs.link.decoder import LANES, decode_codewords
 from emd16.phyabs.link.detectors import DETECTORS, TRANSMIT_ANTENNAS
 from emd16.phyabs.schemes import Mcs, check_block_bytes, parse_mcs

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from emd16.phyabs._arguments import count
 from emd16.phyabs.link import ctc
-from emd16.phyabs.link._arguments import count
 from emd16.phyabs.link.decoder import decode_codewords
 from emd16.phyabs.schemes import check_block_bytes
 

@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
+from emd16.phyabs._arguments import Seed, count, generator
 from emd16.phyabs._names import choose
 from emd16.phyabs._units import Q, Quantity
-from emd16.phyabs.link._arguments import Seed, count, generator
 from emd16.phyabs.link.chain import Chain, Fading
 from emd16.phyabs.link.qam import Symbols
 

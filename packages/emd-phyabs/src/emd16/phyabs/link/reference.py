@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
-from emd16.phyabs.link._arguments import Seed, generator
+from emd16.phyabs._arguments import Seed, generator
 from emd16.phyabs.link.chain import Chain
 from emd16.phyabs.link.decoder import LANES
 from emd16.phyabs.link.simulation import error_rates

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from scipy.special import betaincinv
 
 from emd16.phyabs import _units
-from emd16.phyabs.link._arguments import Seed, count, generator
+from emd16.phyabs._arguments import Seed, count, generator
 from emd16.phyabs.link.chain import Chain
 from emd16.phyabs.link.fading import as_response, scattered
 from emd16.phyabs.schemes import Mcs

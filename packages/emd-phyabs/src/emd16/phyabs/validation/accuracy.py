@@ -1,13 +1,14 @@
 """The distance in dB between link results and the AWGN curve that should predict them."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
 from emd16.phyabs._names import choose
-from emd16.phyabs._units import Q
+from emd16.phyabs._units import Q, Quantity
 from emd16.phyabs.combining import chase_combine, incremental_redundancy
 from emd16.phyabs.curves import Curves, load_curves
 from emd16.phyabs.link.simulation import error_rates
@@ -27,7 +28,7 @@ def compare(
     results: xr.Dataset,
     *,
     method: str = "rbir",
-    beta: float | None = None,
+    beta: "float | Quantity | None" = None,
     curves: CurveChoice = None,
 ) -> xr.Dataset:
     """How far each channel's measured curve lies from the AWGN curve, at 10 % BLER.
@@ -52,6 +53,8 @@ def compare(
         ``error`` over ``channel`` and its ``mean_error`` and ``rms_error``, all in dB;
         ``effective_sinr``, ``bler`` and its interval over ``point``; ``awgn_bler`` over ``snr``.
     """
+    if not (isinstance(results, xr.Dataset) and "sinr" in results and "harq" in results.attrs):
+        raise TypeError("results must be link results, from measure or read_results")
     if "ml_model" in results.dims:
         raise ValueError("choose one ML model first, as in results.sel(ml_model='bit-information')")
     method, reference = choose(method, METHODS, "mapping method"), load_curves(curves)
@@ -115,7 +118,7 @@ def fit_beta(results: xr.Dataset, *, curves: CurveChoice = None) -> float:
 
 
 def _effective(
-    results: xr.Dataset, method: str, beta: float | None, curves: Curves
+    results: xr.Dataset, method: str, beta: "float | Quantity | None", curves: Curves
 ) -> tuple[Floats, Mcs]:
     """Each point's effective SINR after all transmissions, and the MCS of the curve for it."""
     mcs, transmissions = parse_mcs(results.mcs), results.sizes["transmission"]
@@ -128,7 +131,7 @@ def _effective(
             beta=beta,
             curves=curves,
         )
-        lowered = Mcs(mcs.modulation, max(mcs.code_rate / transmissions, MOTHER_RATE))
+        lowered = replace(mcs, code_rate=max(mcs.code_rate / transmissions, MOTHER_RATE))
         return combined.effective_sinr.isel(transmission=-1).values, lowered
     sinr = chase_combine(results.sinr) if transmissions > 1 else results.sinr
     return effective_sinr(sinr.isel(transmission=-1), mcs=mcs, method=method, beta=beta).values, mcs

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import xarray as xr
 
+from emd16.phyabs._arguments import Seed, count, generator
 from emd16.phyabs._units import Q
-from emd16.phyabs.link._arguments import Seed, count, generator
 from emd16.phyabs.link.chain import Chain
 from emd16.phyabs.link.decoder import LANES
 from emd16.phyabs.link.detectors import TRANSMIT_ANTENNAS
@@ -144,7 +144,7 @@ def _tone_sinr(chain: Chain, reception: Reception) -> xr.DataArray:
     elif chain.receiver == "mmse":
         sinr = reception.mmse()
     else:
-        single = reception.mrc() if chain.receiver == "mrc" else reception.stbc()
+        single = reception.mrc() if chain.receiver == "mrc" else reception.alamouti()
         sinr = single.expand_dims(stream=chain.tx)
     sinr = sinr.transpose(..., "point", "transmission", "use", "stream")
     symbols = math.ceil(chain.coded_bits / chain.mcs.bits_per_symbol)

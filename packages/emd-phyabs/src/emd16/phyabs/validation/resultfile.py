@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from emd16.phyabs._arguments import count
 from emd16.phyabs.csvfile import Table, read_table
-from emd16.phyabs.link._arguments import count
 from emd16.phyabs.link.simulation import error_rates
 from emd16.phyabs.schemes import Mcs, parse_mcs
 from emd16.phyabs.validation.measurement import usual_block_bytes

@@ -199,6 +199,6 @@ def estimators(scenario: Scenario, stc: bool) -> list[phyabs.ChannelEstimation]:
     if scenario.phy.channel_estimation == "ideal":
         return []
     return [
-        phyabs.ChannelEstimation(str(entry.profile), speed=Q(entry.speed), stc=stc)
+        phyabs.ChannelEstimation.table_32(str(entry.profile), speed=Q(entry.speed), stc=stc)
         for entry in scenario.channel.mix
     ]
