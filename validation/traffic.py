@@ -11,6 +11,7 @@ from scipy import stats
 
 from emd16 import traffic
 from emd16.traffic.draws import Draws
+from emd16.traffic.sources import IdealSources
 
 Q = pint.get_application_registry().Quantity
 FIGURES = Path(__file__).parents[1] / "docs" / "figures"
@@ -91,13 +92,12 @@ def steadiness():
     print("\n| TCP payload, kbit/s | 0 to 2 s | 2 to 10 s | 10 to 30 s | 100 to 130 s |")
     print("|---|---|---|---|---|")
     for model, users, rate in ("ftp", 6000, 2), ("http", 12_000, 2), ("email", 3000, 2):
-        sources = traffic.Sources(
+        sources = IdealSources(
             traffic.Mix(model),
             np.zeros(users, int),
             directions=["dl"],
             seed=11,
-            transfer_rates={"dl": Q(rate, "Mbit/s")},
-            ideal=True,
+            start_rates={"dl": Q(rate, "Mbit/s")},
         )
         cells = []
         for start, stop in (0, 2), (2, 10), (10, 30), (100, 130):

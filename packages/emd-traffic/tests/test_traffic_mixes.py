@@ -135,7 +135,8 @@ def test_a_faulty_source_class_is_named(returned, message):
         ({"duration": Q(60, "m")}, pint.DimensionalityError, "duration"),
         ({"duration": Q(np.nan, "s")}, ValueError, "duration"),
         ({"duration": Q([1, 2], "s")}, ValueError, "duration"),
-        ({"rate": Q(1, "MHz")}, pint.DimensionalityError, "rate"),
+        ({"link_rate": Q(1, "MHz")}, pint.DimensionalityError, "link_rate"),
+        ({"tcp": "reno"}, TypeError, "tcp must"),
         ({"users": 10**5, "duration": Q(1, "h")}, ValueError, "more than 50,000,000 packets"),
     ],
 )
@@ -170,5 +171,32 @@ def test_departures_of_packets_that_were_never_offered_are_refused():
     for user, tag, time in ([10], [0], 0.1), ([-1], [0], 0.1), (browser, [0], 0.1):
         with pytest.raises(ValueError, match="arrivals"):
             made.departures("dl", user, tag, time, True)
+    with pytest.raises(ValueError, match="arrivals"):
+        made.departures("dl", np.flatnonzero(made.model == "video-streaming"), 0, 0.1, True)
     with pytest.raises(ValueError, match="direction"):
         made.arrivals("sideways", 1.0)
+
+
+@pytest.mark.parametrize("time", [Q(5, "ms"), np.nan])
+def test_sources_take_only_plain_finite_seconds(time):
+    made = traffic.Sources("ftp", [0], seed=1)
+    for call in (
+        lambda: made.arrivals("dl", time),
+        lambda: made.departures("dl", [0], [5], time, True),
+        lambda: made.start_counting(time),
+        lambda: made.statistics("dl", time),
+    ):
+        with pytest.raises(ValueError, match=r"plain|finite"):
+            call()
+
+
+@pytest.mark.parametrize(("option", "value"), [("uploads", "no"), ("directions", [])])
+def test_a_bad_option_of_sources_is_named(option, value):
+    with pytest.raises(ValueError, match=option):
+        traffic.Sources("voip", [0], seed=1, **{option: value})
+
+
+def test_a_name_with_spaces_stays_one_flag():
+    source = type("Named", (PingPong,), {"name": "ping pong"})
+    data = traffic.generate({source: 0.5, "voip": 0.5}, users=2, duration=SECOND, seed=1)
+    assert data["model"].flag_meanings.split() == ["ping_pong", "voip"]

@@ -11,6 +11,7 @@ from scipy import stats
 
 from emd16 import traffic
 from emd16.traffic.draws import Draws
+from emd16.traffic.sources import IdealSources
 from emd16.traffic.transfers import Calls, Transfer
 
 Q = pint.get_application_registry().Quantity
@@ -236,14 +237,13 @@ def test_tcp_load_is_steady_from_the_start(model, users):
         model
     ]
     expected = payload / (idle + 8 * on_air / 5e5)
-    sources = traffic.Sources(
+    sources = IdealSources(
         traffic.Mix(model),
         np.zeros(users, int),
         directions=["dl"],
         seed=2,
         tcp=NO_DELAY,
-        transfer_rates={"dl": Q(500, "kbit/s")},
-        ideal=True,
+        start_rates={"dl": Q(500, "kbit/s")},
     )
     for start in 0, 10:
         sources.start_counting(start)
@@ -253,7 +253,7 @@ def test_tcp_load_is_steady_from_the_start(model, users):
 def test_the_network_delay_is_exponential_with_the_given_mean():
     tcp = traffic.TCP(network_delay=Q(80, "ms"), return_delay=Q(0, "s"))
     data = traffic.generate(
-        "email", users=300, duration=Q(5, "s"), seed=1, rate=Q(1, "Tbit/s"), tcp=tcp
+        "email", users=300, duration=Q(5, "s"), seed=1, link_rate=Q(1, "Tbit/s"), tcp=tcp
     )
     times = [data["time"].values[data["user"].values == user] for user in range(300)]
     handshakes = [time[1] - time[0] for time in times if len(time) > 1]

@@ -25,7 +25,7 @@ def build_sources(scenario: "Scenario", drop: int, serving: NDArray[np.int32]) -
             network_delay=tcp.network_delay, timeout=tcp.timeout, return_delay=tcp.return_delay
         ),
         uploads=tcp.uploads,
-        transfer_rates={"dl": tcp.dl_start_rate, "ul": tcp.ul_start_rate},
+        start_rates={"dl": tcp.dl_start_rate, "ul": tcp.ul_start_rate},
     )
 
 

@@ -44,6 +44,13 @@ def share(what: str, value: object) -> float:
     return float(value)
 
 
+def seconds(what: str, value: object) -> float:
+    """A finite time at the stepping level, which takes no units."""
+    if not (isinstance(value, float | Real) and math.isfinite(value)):
+        raise ValueError(f"{what} must be a finite, plain number of seconds, got {value!r}")
+    return float(value)
+
+
 def magnitude(what: str, value: Quantity, unit: str, *, zero: bool = False) -> float:
     """A finite, positive quantity as a number in `unit`; `zero` allows 0."""
     if not isinstance(value, pint.Quantity):

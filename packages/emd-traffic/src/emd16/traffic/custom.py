@@ -33,7 +33,7 @@ class Custom(Model):
             raise ValueError(f"{title}.period must be seconds, 0 or more, got {period!r}")
         service_class = getattr(source, "service_class", BEST_EFFORT)
         vars(self).update(
-            name=str(getattr(source, "name", title)),
+            name="_".join(str(getattr(source, "name", title)).split()),  # a word of flag_meanings
             delay_bound=float(bound),
             period=float(period),
             service_class=checks.whole(f"{title}.service_class", service_class, 0, BEST_EFFORT),

@@ -9,7 +9,7 @@ from .checks import Q, Quantity
 from .mixes import Mix, Shares
 from .model import FullBuffer, Model, OpenLoop
 from .packets import DIRECTIONS, Packets, joined
-from .sources import Sources
+from .sources import IdealSources, Sources
 from .tcp import TCP
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 _MOST_USERS, _MOST_PACKETS, _LONGEST = 1_000_000, 50_000_000, 1e6
 _STEP = 10.0
-_RATE = Q(2, "Mbit/s")
+_LINK_RATE = Q(2, "Mbit/s")
 
 
 def generate(
@@ -27,7 +27,7 @@ def generate(
     duration: Quantity,
     seed: int | np.random.SeedSequence,
     direction: str = "dl",
-    rate: Quantity = _RATE,
+    link_rate: Quantity = _LINK_RATE,
     tcp: TCP | None = None,
 ) -> "xr.Dataset":
     """The packets that some users offer to the MAC (EMD section 10).
@@ -42,7 +42,7 @@ def generate(
     seed : int or SeedSequence
     direction : {"dl", "ul"}
         In the uplink, HTTP, FTP and email users send their data.
-    rate : Quantity [bit/s]
+    link_rate : Quantity [bit/s]
         HTTP, FTP and email wait for delivery: each user has a lossless link of this rate.
     tcp : TCP, optional
         The delays that those three meet besides.
@@ -67,20 +67,19 @@ def generate(
     if seconds > _LONGEST:
         raise ValueError(f"duration must be at most {_LONGEST:,.0f} s, got {duration}")
     direction = checks.choice("direction", direction, DIRECTIONS)
-    checks.magnitude("rate", rate, "bit/s")
+    checks.magnitude("link_rate", link_rate, "bit/s")
     if all(isinstance(member, FullBuffer) for member in mix.models):
         raise ValueError("a full buffer always has data, so it has no packet arrivals to generate")
     if not any(direction in member.directions for member in mix.models):
         raise ValueError(f"{mix.models[0].name} has no uplink traffic; use direction='dl'")
 
-    sources = Sources(
+    sources = IdealSources(
         mix,
         np.zeros(users, int),
         directions=[direction],
         seed=seed,
         tcp=tcp,
-        transfer_rates={direction: rate},
-        ideal=True,
+        start_rates={direction: link_rate},
     )
     open_loop = {m.name: m.packet_rate(direction) for m in mix.models if isinstance(m, OpenLoop)}
     _check_count(seconds * sum(r * np.sum(sources.model == m) for m, r in open_loop.items()))

@@ -54,7 +54,8 @@ class Mix:
         So many users of each sector have a full buffer, and the shares divide the rest. The
         default is 10 for "voip-full-buffer", and otherwise 0.
     options : sequence of models
-        Models that stand in for their names in `shares`.
+        Models that stand in for their names in `shares`, as in
+        ``Mix("ngmn", options=[VoIP(codec="g729")])``.
     """
 
     def __init__(
@@ -64,6 +65,8 @@ class Mix:
         full_buffer_users: int | None = None,
         options: Sequence[Model] = (),
     ) -> None:
+        if not (isinstance(options, Sequence) and all(isinstance(o, Model) for o in options)):
+            raise ValueError(f"options must be a list of models such as VoIP(), got {options!r}")
         fixed = 0
         if isinstance(shares, str):
             shares, fixed = _MIXES[_name("traffic model or mix", shares, _MIXES)]
@@ -88,6 +91,8 @@ class Mix:
         """Each user's index into `models`, given each user's sector.
 
         Every sector has each share to within one user, and exactly on average.
+
+        :meta private:
         """
         _, group, counts = np.unique(sector, return_inverse=True, return_counts=True)
         if self.full_buffer_users and counts.max(initial=0) <= self.full_buffer_users:

@@ -35,11 +35,17 @@ class OpenLoop(Model, ABC):
 
     @abstractmethod
     def packet_rate(self, direction: str) -> float:
-        """About how many packets a user makes in a second, to size blocks of work."""
+        """About how many packets a user makes in a second, to size blocks of work.
+
+        :meta private:
+        """
 
     @abstractmethod
     def flow(self, draws: Draws, direction: str) -> Flow:
-        """Start the users of `draws`, each at a random point of its cycle."""
+        """Start the users of `draws`, each at a random point of its cycle.
+
+        :meta private:
+        """
 
 
 @dataclass(frozen=True)

@@ -71,6 +71,8 @@ def _depart(
         if row[user[i]] < 0:
             continue
         number, total, payload = _untagged(tag[i])
+        if total == 0:
+            raise ValueError("a departure needs the user and the tag that arrivals gave")
         viewer = viewers[row[user[i]]]
         if delivered[i]:
             level = viewer.level - max(time[i] - viewer.clock, 0.0)

@@ -78,7 +78,7 @@ class Poisson(_EqualPackets):
     ----------
     packet_bytes : int
     rate : Quantity [bit/s]
-        Offered by each user in each direction; it may be zero.
+        Offered by each user in each direction: 100 kbit/s by default. It may be zero.
     """
 
     name = "poisson"

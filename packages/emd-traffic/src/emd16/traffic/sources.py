@@ -1,6 +1,5 @@
 """The stepping level: all users' traffic, handed to a MAC frame by frame."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,10 +8,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import checks
 from ._jit import kernel
-from .checks import Q, Quantity
+from .checks import Quantity
 from .custom import Custom, CustomFlow
 from .draws import Draws, child
-from .mixes import Mix
+from .mixes import Mix, Shares
 from .model import FullBuffer, Model, OpenLoop
 from .packets import DIRECTIONS, NO_PACKETS, Packets, joined
 from .playback import Playback
@@ -23,7 +22,7 @@ from .transfers import Transfer
 from .video import Video
 
 _ASSIGNMENT, _PACKETS = range(2)
-_TRANSFER_RATES = {"dl": Q(2, "Mbit/s"), "ul": Q(0.5, "Mbit/s")}
+_START_RATES = {"dl": 2e6, "ul": 0.5e6}  # bit/s
 
 _Members = list[tuple[Model, NDArray[np.int32]]]
 
@@ -33,7 +32,7 @@ class Sources:
 
     Parameters
     ----------
-    mix : Mix
+    mix : Mix, or what `Mix` takes
     sector : (user,) array of int
         Each sector gets the shares of the mix.
     directions : sequence of "dl" and "ul"
@@ -43,11 +42,9 @@ class Sources:
     uploads : bool
         Whether HTTP, FTP and email users also send data. If not, their uplink has only the
         requests and acknowledgements of their downloads.
-    transfer_rates : mapping from direction to Quantity [bit/s], optional
+    start_rates : mapping from direction to Quantity [bit/s], optional
         The rates at which TCP calls are taken to have run before time 0, which decide how many
         are under way then: 2 Mbit/s down and 0.5 Mbit/s up by default.
-    ideal : bool
-        Deliver each TCP packet at that rate, without waiting for `departures`. One direction only.
 
     Attributes
     ----------
@@ -62,17 +59,18 @@ class Sources:
         The time between packets of periodic voice, and 0 for other traffic.
     """
 
+    _ideal = False
+
     def __init__(
         self,
-        mix: Mix,
+        mix: str | Model | type | Mix | Shares,
         sector: ArrayLike,
         *,
         directions: Sequence[str] = DIRECTIONS,
         seed: int | np.random.SeedSequence,
         tcp: TCP | None = None,
         uploads: bool = True,
-        transfer_rates: Mapping[str, Quantity] | None = None,
-        ideal: bool = False,
+        start_rates: Mapping[str, Quantity] | None = None,
     ) -> None:
         if not isinstance(seed, np.random.SeedSequence):
             seed = np.random.SeedSequence(checks.whole("seed", seed, 0, 2**128 - 1))
@@ -80,8 +78,12 @@ class Sources:
         directions = sorted({checks.choice("direction", name, DIRECTIONS) for name in named})
         if np.ndim(sector) != 1:
             raise ValueError(f"sector needs one number for each user, got shape {np.shape(sector)}")
-        if ideal and len(directions) != 1:
-            raise ValueError(f"ideal delivery takes one direction, got {directions}")
+        if not directions:
+            raise ValueError("directions needs 'dl', 'ul' or both")
+        if not (tcp is None or isinstance(tcp, TCP)):
+            raise TypeError(f"tcp must be an emd16.traffic.TCP, got {tcp!r}")
+        checks.flag("uploads", uploads)
+        mix = mix if isinstance(mix, Mix) else Mix(mix)
 
         index = mix.assign(sector, child(seed, _ASSIGNMENT))
         models = mix.models
@@ -101,31 +103,30 @@ class Sources:
             name: _Direction(name, members, len(index), seeds[name]) for name in directions
         }
 
-        rates = dict(_TRANSFER_RATES)
-        for name, rate in (transfer_rates or {}).items():
-            rates[checks.choice("direction", name, DIRECTIONS)] = rate
+        rates = dict(_START_RATES)
+        for name, rate in (start_rates or {}).items():
+            direction = checks.choice("direction", name, DIRECTIONS)
+            rates[direction] = checks.magnitude("start_rates", rate, "bit/s")
         transfers = [(model, users) for model, users in members if isinstance(model, Transfer)]
         if transfers and not uploads and "dl" not in directions:
             raise ValueError("without uploads, HTTP, FTP and email need the downlink simulated")
         groups = [
-            Group(model, users, name, seeds[name], checks.magnitude("rate", rates[name], "bit/s"))
+            Group(model, users, name, seeds[name], rates[name])
             for name in directions
             for model, users in transfers
             if uploads or name == "dl"
         ]
         self._sessions = (
-            Sessions(groups, len(index), directions, tcp or TCP(), ideal) if groups else None
+            Sessions(groups, len(index), directions, tcp or TCP(), self._ideal) if groups else None
         )
-        self._ideal = ideal
 
     def arrivals(self, direction: str, until: float) -> Packets:
         """The packets not yet handed out that reach the MAC by `until`."""
-        if not until < math.inf:
-            raise ValueError(f"until must be a finite number of seconds, got {until}")
+        until = checks.seconds("until", until)
         batch = self._direction(direction).take(until)
         if self._sessions is None:
             return batch
-        return joined([batch, self._sessions.take(direction, float(until))])
+        return joined([batch, self._sessions.take(direction, until)])
 
     def departures(
         self, direction: str, user: ArrayLike, tag: ArrayLike, time: ArrayLike, delivered: ArrayLike
@@ -135,6 +136,8 @@ class Sources:
         `user` and `tag` are as `arrivals` gave them. `time` and `delivered` may be scalars.
         """
         side = self._direction(direction)
+        if hasattr(time, "units"):  # NumPy would drop them without a word
+            raise ValueError(f"time must be plain numbers of seconds, got {time!r}")
         sessions = None if self._ideal else self._sessions
         if sessions is None and side.playback is None and not side.custom:
             return
@@ -153,8 +156,9 @@ class Sources:
 
     def start_counting(self, time: float) -> None:
         """End the warm-up: `statistics` forgets all that ended by `time`."""
+        time = checks.seconds("time", time)
         if self._sessions is not None:
-            self._sessions.start_counting(float(time))
+            self._sessions.start_counting(time)
         for side in self._directions.values():
             if side.playback is not None:
                 side.playback.start_counting(time)
@@ -174,12 +178,12 @@ class Sources:
             frames among them that did not arrive whole within 5 s. `dry_time`: seconds for which
             the de-jitter buffer of streaming video was empty.
         """
-        playback = self._direction(direction).playback
+        time, playback = checks.seconds("time", time), self._direction(direction).playback
         video = tcp = np.zeros(len(self.model), TALLY)
         if playback is not None:
             video = playback.tally(time)
         if self._sessions is not None:
-            tcp = self._sessions.tally(direction, float(time))
+            tcp = self._sessions.tally(direction, time)
         calls = tcp["calls"] + video["calls"]
         return {
             "tcp_bytes": tcp["tcp_bytes"].copy(),
@@ -193,6 +197,12 @@ class Sources:
         if name not in self._directions:
             raise ValueError(f"direction must be one of {list(self._directions)}, got {name!r}")
         return self._directions[name]
+
+
+class IdealSources(Sources):
+    """For one direction, in which each TCP user has a lossless link at the start rate."""
+
+    _ideal = True
 
 
 @kernel

@@ -28,11 +28,12 @@ class TCP:
     Parameters
     ----------
     network_delay : Quantity [time]
-        Mean of the exponential round trip between base station and server, drawn for each object.
+        Mean of the exponential round trip between base station and server, drawn for each object:
+        50 ms by default.
     timeout : Quantity [time]
-        From the loss of a packet to its next transmission.
+        From the loss of a packet to its next transmission: 1 s by default.
     return_delay : Quantity [time]
-        What a packet takes in a direction that is not simulated.
+        What a packet takes in a direction that is not simulated: 20 ms by default.
     """
 
     network_delay: Quantity = field(default_factory=lambda: Q(50, "ms"))

@@ -46,7 +46,10 @@ class Transfer(Model, ABC):
 
     @abstractmethod
     def calls(self, draws: Draws, number: _Numbers, direction: str) -> Calls:
-        """Draw the call with this `number` for each user of `draws`."""
+        """Draw the call with this `number` for each user of `draws`.
+
+        :meta private:
+        """
 
     def segment_bytes(self, draws: Draws, number: _Numbers) -> _Numbers:
         """The payload of a full segment in those calls."""

@@ -37,14 +37,20 @@ class Video(OpenLoop):
 
     service_class = REAL_TIME
     buffered: ClassVar[bool] = True
-    """Whether the receiver plays from the de-jitter buffer of section 10.4."""
+    """Whether the receiver plays from the de-jitter buffer of section 10.4.
+
+    :meta private:
+    """
 
     def __post_init__(self) -> None:
         checks.whole("header_bytes", self.header_bytes, 0, 200)
 
     @abstractmethod
     def frame_period(self, draws: Draws) -> Floats:
-        """Seconds between the frames of each user."""
+        """Seconds between the frames of each user.
+
+        :meta private:
+        """
 
     @abstractmethod
     def _cutter(self, draws: Draws) -> _Cutter: ...
@@ -132,7 +138,8 @@ class VideoTrace(Video):
     Parameters
     ----------
     files : path, or sequence of paths
-        Files for `read_trace`. Without any, twelve **synthetic** traces stand in for Table 67's.
+        Text files with a row for each frame: number, type (I, P or B), time in ms, bytes. Without
+        any, twelve **synthetic** traces stand in for Table 67's.
     header_bytes : int
         Added to each packet. The default is IPv4 and UDP.
     """
