@@ -157,7 +157,7 @@ def layouts():
     draw_cells(axes[1], ten, "10 sites")
     draw_cells(axes[2], ten, "handover trajectories")
     for number, style in ((1, "-"), (2, "-"), (3, "--")):
-        route = channel.handover_trajectory(number, ten)
+        route = channel.handover_trajectory(ten, number)
         (line,) = axes[2].plot(*route.waypoints.T, style, label=f"trajectory {number}")
         tail, head = route.position(route.length * np.array([0.15, 0.25]))
         arrow = {"arrowstyle": "-|>", "color": line.get_color()}

@@ -43,7 +43,7 @@ def trajectories():
         axes.set(aspect="equal", xlabel="East (km)")
     whole.set(title="10 cells; sector borders dotted", ylabel="North (km)")
     for number, (axes, colour) in enumerate(zip(panels, COLOURS, strict=True), 1):
-        route = channel.handover_trajectory(number, layout)
+        route = channel.handover_trajectory(layout, number)
         points = route.waypoints / 1e3
         axes.plot(*points.T, color=colour, lw=1.2)
         axes.plot(*route.around_boundary(Q(600, "m")).waypoints.T / 1e3, color=colour, lw=4)

@@ -23,7 +23,7 @@ def links_along(route):
     [(1, 2 * np.hypot(D / 2, R / 4), [0, 1]), (2, 1.5 * R + D / 2, [0, 1]), (3, D, [1, 0])],
 )
 def test_trajectories_run_between_the_two_sites(number, length, ends):
-    route = channel.handover_trajectory(number, TEN)
+    route = channel.handover_trajectory(TEN, number)
     assert route.length == pytest.approx(length - 2 * 35)
     gaps = route.position(np.array([0, route.length])) - TEN.site_position[ends]
     assert np.hypot(*gaps.T) == pytest.approx([35, 35])
@@ -32,7 +32,7 @@ def test_trajectories_run_between_the_two_sites(number, length, ends):
 
 
 def test_on_trajectory_1_one_sector_fades_as_one_other_grows():
-    _, links = links_along(channel.handover_trajectory(1, TEN))
+    _, links = links_along(channel.handover_trajectory(TEN, 1))
     best = links.gain.argmax(axis=1)
     assert np.count_nonzero(np.diff(best)) == 1
     assert (best[0], best[-1] // 3) == (0, 1)
@@ -41,20 +41,20 @@ def test_on_trajectory_1_one_sector_fades_as_one_other_grows():
 
 
 def test_trajectory_2_follows_the_border_of_the_cells():
-    route = channel.handover_trajectory(2, TEN).around_boundary(Q(R / 2, "m"))
+    route = channel.handover_trajectory(TEN, 2).around_boundary(Q(R / 2, "m"))
     _, links = links_along(route)
     assert links.distance[:, 0] == pytest.approx(links.distance[:, 3])
     assert links.distance[[0, -1], 0] == pytest.approx([R, D / 2])
 
 
 def test_trajectory_3_follows_the_border_of_two_sectors():
-    _, links = links_along(channel.handover_trajectory(3, TEN))
+    _, links = links_along(channel.handover_trajectory(TEN, 3))
     assert links.gain[:, 4] / links.gain[:, 5] == pytest.approx(1)
     assert links.azimuth[:, 0] == pytest.approx(0, abs=1e-9)
 
 
 def test_the_stretch_around_the_boundary_lies_on_the_route():
-    route = channel.handover_trajectory(1, TEN)
+    route = channel.handover_trajectory(TEN, 1)
     part = route.around_boundary(Q(200, "m"))
     assert (part.length, part.boundary) == pytest.approx((200, 100))
     steps = np.linspace(0, 200, 9)
@@ -76,9 +76,9 @@ def test_trajectories_refuse_bad_input():
     with pytest.raises(ValueError, match="one cell"):
         channel.Trajectory(TEN, Q([[0, 0], [0, 99]], "m")).around_boundary(Q(10, "m"))
     with pytest.raises(ValueError, match="1, 2 or 3"):
-        channel.handover_trajectory(4, TEN)
+        channel.handover_trajectory(TEN, 4)
     with pytest.raises(ValueError, match="second cell"):
-        channel.handover_trajectory(1, channel.hexagonal_layout(Q(1, "km"), sites=1))
+        channel.handover_trajectory(channel.hexagonal_layout(Q(1, "km"), sites=1), 1)
     with pytest.raises(ValueError, match="wrap-around"):
         channel.StraightMotion(TEN, Q([[0, 0]], "m"), Q(1, "m/s"), seed=1)
 

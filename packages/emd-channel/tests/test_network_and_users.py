@@ -124,7 +124,9 @@ def test_sectors_that_tie_are_all_filled():
 
 
 def test_a_margin_lets_a_slightly_weaker_sector_serve():
-    users = channel.drop_users(channel.Network(LAYOUT, seed=8), 10, margin=Q(3, "dB"), seed=8)
+    users = channel.drop_users(
+        channel.Network(LAYOUT, seed=8), 10, selection_margin=Q(3, "dB"), seed=8
+    )
     behind = 10 * np.log10(users.gain.max(axis=1) / users.gain[np.arange(570), users.serving])
     assert 2.5 < behind.max() <= 3
 
@@ -184,3 +186,50 @@ def test_networks_refuse_bad_input():
         channel.Propagation("urban-makro")
     with pytest.raises(ValueError, match="ms must"):
         channel.Network(LAYOUT, ms=channel.Antenna.base_station(), seed=1)
+
+
+@pytest.mark.parametrize(
+    ("call", "error", "named"),
+    [
+        (lambda: channel.Network(LAYOUT, "rural", seed=1), TypeError, "Propagation, got 'rural'"),
+        (lambda: channel.Network(LAYOUT, first_site=-1, seed=1), ValueError, "first_site"),
+        (lambda: channel.Propagation(site_correlation=7), ValueError, "site_correlation"),
+        (lambda: channel.drop_users(LAYOUT, 10, seed=1), TypeError, "network must"),
+        (lambda: channel.Network(LAYOUT, seed=1).links([np.nan, 0]), ValueError, "position"),
+        (lambda: channel.Network(LAYOUT, seed=1).links(ring(9, 3), [1]), ValueError, "terminal"),
+        (lambda: channel.ShadowingField(LAYOUT, seed=1).sample([0, np.inf]), ValueError, "finite"),
+        (lambda: channel.hexagonal_layout(Q(1, "km"), wrap_around="no"), ValueError, "wrap_around"),
+        (lambda: channel.handover_trajectory(channel.manhattan_layout(), 1), ValueError, "hexag"),
+    ],
+)
+def test_a_wrong_argument_is_named(call, error, named):
+    with pytest.raises(error, match=named):
+        call()
+
+
+@pytest.mark.parametrize(
+    ("wrong", "named"),
+    [
+        ({"gain": [[-100, -110]]}, "not in dB"),
+        ({"gain": [[np.nan, 1]]}, "finite"),
+        ({"gain": Q([[1, 1]], "dB")}, "linear"),
+        ({"serving": [-1]}, "from 0 to 1"),
+        ({"serving": [0, 1]}, "each of 1 users"),
+        ({"power": Q([1, 2, 3], "W")}, "one power or 2"),
+        ({"cochannel": 3}, "2 by 2"),
+    ],
+)
+def test_geometry_names_what_is_wrong(wrong, named):
+    good = {"gain": [[1, 0.5]], "serving": [0], "power": Q(1, "W"), "noise": Q(1, "W")}
+    with pytest.raises(ValueError, match=named):
+        channel.geometry(**good | wrong)
+
+
+def test_methods_on_plain_arrays_convert_a_quantity():
+    place = Q([0.3, 0.4], "km")
+    assert channel.Network(LAYOUT, seed=1).links(place).distance[0, 0] == pytest.approx(500)
+    assert LAYOUT.wrap(place)[0] == pytest.approx([300, 400])
+    route = channel.Trajectory(LAYOUT, Q([[0, 0], [900, 0]], "m"))
+    assert route.position(Q(0.1, "km"))[0] == pytest.approx([100, 0])
+    motion = channel.StraightMotion(LAYOUT, Q(np.zeros((2, 2)), "m"), Q(1, "m/s"), seed=1)
+    assert np.hypot(*motion.position(Q([1, 2], "min")).T) == pytest.approx([60, 120])

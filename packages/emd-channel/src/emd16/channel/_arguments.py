@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -49,9 +50,19 @@ def scalar(
     return float(number)
 
 
-def points(position: Quantity) -> Array:
-    """Positions as [point, (east, north)] in metres."""
-    metres = np.atleast_2d(magnitude("position", position, "m"))
+def plain(name: str, value: Quantity, unit: str) -> Array:
+    """Finite numbers that are in `unit` already, unless they come with a unit of their own."""
+    if hasattr(value, "units") or hasattr(getattr(value, "data", None), "units"):
+        return magnitude(name, value, unit)
+    number = np.asarray(value, dtype=float)
+    if not np.isfinite(number).all():
+        raise ValueError(f"{name} must be finite, got {number[~np.isfinite(number)][0]:g} {unit}")
+    return number
+
+
+def points(position: Quantity, *, bare: bool = False) -> Array:
+    """Positions as [point, (east, north)] in metres; `bare` lets them come without a unit."""
+    metres = np.atleast_2d((plain if bare else magnitude)("position", position, "m"))
     if metres.ndim != 2 or metres.shape[1] != 2:
         raise ValueError(f"position must have the shape (points, 2), got {metres.shape}")
     return metres
@@ -62,6 +73,26 @@ def count(name: str, value: int, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise ValueError(f"{name} must be a whole number from {least} up, got {value!r}")
     return int(value)
+
+
+def share(name: str, value: float) -> float:
+    """A number from 0 to 1."""
+    if not (isinstance(value, Real) and 0 <= float(value) <= 1):
+        raise ValueError(f"{name} must lie from 0 to 1, got {value!r}")
+    return float(value)
+
+
+def flag(name: str, value: bool) -> bool:
+    """Refuse text such as "no", which Python takes as true."""
+    if value not in (True, False):
+        raise ValueError(f"{name} must be True or False, got {value!r}")
+    return bool(value)
+
+
+def require(name: str, value: object, kind: type) -> None:
+    """Refuse anything but an instance of `kind`."""
+    if not isinstance(value, kind):
+        raise TypeError(f"{name} must be an emd16.channel.{kind.__name__}, got {value!r}")
 
 
 def choice(what: str, name: str, names: Iterable[str]) -> str:

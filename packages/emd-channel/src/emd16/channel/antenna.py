@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ._arguments import Array, Q, Quantity, count, magnitude, scalar
+from ._arguments import Array, Q, Quantity, count, flag, magnitude, scalar
 
 _NO_LOSS = Q(0, "dB")
 _MAST = Q(32, "m")
@@ -57,7 +57,7 @@ class Antenna:
         if self.tilt is not None and abs(self.tilt) > np.pi / 2:
             raise ValueError(f"tilt must lie between -90 and 90 degrees, got {tilt}")
         self.elevation_beamwidth = scalar("elevation_beamwidth", elevation_beamwidth, "rad", gt=0)
-        self.joint_limit = joint_limit
+        self.joint_limit = flag("joint_limit", joint_limit)
         self.lobes = count("lobes", lobes)
 
     @classmethod
@@ -92,7 +92,10 @@ class Antenna:
         return Q(self.gain_towards(*np.broadcast_arrays(across, down))[()], "dB")
 
     def gain_towards(self, azimuth: Array, depression: Array) -> Array:
-        """`pattern` on plain arrays: from radians within pi to dB, in the shape of `azimuth`."""
+        """`pattern` on plain arrays: from radians within pi to dB, in the shape of `azimuth`.
+
+        :meta private:
+        """
         if self.beamwidth is None:
             attenuation = np.zeros(azimuth.shape)
         else:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arguments import Array, Quantity, scalar
+from ._arguments import Array, Quantity, count, flag, points, scalar
 
 # Steps to two neighbouring sites, in site distances. Appendix G's shifts need this orientation.
 HEXAGONAL_STEPS = np.array([[np.sqrt(3) / 2, 0.5], [0.0, 1.0]])
@@ -47,14 +47,17 @@ class Layout:
 
     @property
     def sites(self) -> int:
+        """The number of sites."""
         return len(self.site_position)
 
     @property
     def sectors_per_site(self) -> int:
+        """The number of sectors at each site."""
         return int(self.bearing.shape[1])
 
     @property
     def sectors(self) -> int:
+        """The number of sectors in all."""
         return self.bearing.size
 
     @property
@@ -79,6 +82,7 @@ class Layout:
 
     def offsets(self, position: Array) -> tuple[Array, Array]:
         """East and north, each [point, site], from each site's nearest image to each position."""
+        position = points(position, bare=True)
         if self.periods is None:
             return (
                 position[:, :1] - self.site_position[:, 0],
@@ -105,16 +109,19 @@ class Layout:
         along = self._nearest(position)[1] @ np.array([np.cos(sides), np.sin(sides)])
         return np.asarray(np.abs(along).max(axis=1) <= self.site_distance * (0.5 + 1e-9))
 
-    def scatter(self, points: int, rng: np.random.Generator) -> Array:
-        """[point, 2]: positions drawn uniformly over the cells."""
+    def scatter(self, number: int, rng: np.random.Generator) -> Array:
+        """[point, 2]: so many positions, drawn uniformly over the cells."""
         # A hexagon is three rhombi, each spanned by two corners that lie 120 degrees apart.
-        corner = np.exp(2j * np.pi / 3 * (rng.integers(3, size=(points, 1)) + np.arange(2)))
-        offset = (rng.random((points, 2)) * corner).sum(axis=1) * self.cell_radius
-        site = rng.integers(self.sites, size=points)
+        corner = np.exp(2j * np.pi / 3 * (rng.integers(3, size=(number, 1)) + np.arange(2)))
+        offset = (rng.random((number, 2)) * corner).sum(axis=1) * self.cell_radius
+        site = rng.integers(self.sites, size=number)
         return np.asarray(self.site_position[site] + np.column_stack([offset.real, offset.imag]))
 
     def streets(self, east: Array, north: Array) -> Streets | None:
-        """The ways to these offsets from a site, in a layout that has streets."""
+        """The ways to these offsets from a site, in a layout that has streets.
+
+        :meta private:
+        """
         return None
 
     def cochannel(self, reuse: int = 1) -> NDArray[np.bool_]:
@@ -127,7 +134,7 @@ class Layout:
     def _nearest(self, position: Array) -> tuple[NDArray[np.intp], Array]:
         east, north = self.offsets(position)
         site = np.argmin(east**2 + north**2, axis=1)
-        point = np.arange(len(position))
+        point = np.arange(len(site))
         return site, np.column_stack([east[point, site], north[point, site]])
 
 
@@ -161,11 +168,11 @@ def hexagonal_layout(
         Whether each site is seen at the nearest of its images.
     """
     distance = scalar("site_distance", site_distance, "m", gt=0)
-    if sites not in (1, 7, 10, 19):
+    if count("sites", sites) not in (1, 7, 10, 19):
         raise ValueError(f"sites must be 1, 7, 10 or 19, got {sites!r}")
-    if sectors_per_site not in (1, 3):
+    if count("sectors_per_site", sectors_per_site) not in (1, 3):
         raise ValueError(f"sectors_per_site must be 1 or 3, got {sectors_per_site!r}")
-    if sites == 10 and wrap_around:
+    if flag("wrap_around", wrap_around) and sites == 10:
         raise ValueError("10 sites do not tile the plane: set wrap_around=False")
 
     def ring(i: int, j: int) -> int:

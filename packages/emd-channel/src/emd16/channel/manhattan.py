@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arguments import Array, Q, Quantity, count, scalar
+from ._arguments import Array, Q, Quantity, count, points, scalar
 from .layout import Layout, Streets
 
 _BLOCK, _STREET = Q(200, "m"), Q(30, "m")
@@ -20,14 +20,14 @@ class ManhattanLayout(Layout):
     street_width: float
 
     def contains(self, position: Array) -> NDArray[np.bool_]:
-        return np.ones(len(position), bool)  # it always wraps around
+        return np.ones(len(points(position, bare=True)), bool)  # it always wraps around
 
-    def scatter(self, points: int, rng: np.random.Generator) -> Array:
+    def scatter(self, number: int, rng: np.random.Generator) -> Array:
         """[point, 2]: positions drawn uniformly over the streets."""
         # Each crossing owns one pitch of its street to the east, and one block's to the north.
         width, pitch = self.street_width, self.pitch
-        along = rng.uniform(0, 2 * pitch - width, points)
-        across = rng.uniform(-width / 2, width / 2, points)
+        along = rng.uniform(0, 2 * pitch - width, number)
+        across = rng.uniform(-width / 2, width / 2, number)
         eastwards = (along < pitch)[:, None]
         offset = np.where(
             eastwards,
@@ -35,7 +35,7 @@ class ManhattanLayout(Layout):
             np.column_stack([across, along - pitch + width / 2]),
         )
         crossings = round(self.site_distance / pitch * np.sqrt(self.sites))
-        return self.wrap(offset + pitch * rng.integers(crossings, size=(points, 2)))
+        return self.wrap(offset + pitch * rng.integers(crossings, size=(number, 2)))
 
     def streets(self, east: Array, north: Array) -> Streets:
         """From a crossing, one corner reaches any street. A place indoors takes the nearest."""

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ._arguments import Array, Q, Quantity, Seed, magnitude, points, scalar
+from ._arguments import Array, Q, Quantity, Seed, magnitude, plain, points, require, scalar
 from ._draws import branch
 from .layout import Layout
+from .manhattan import ManhattanLayout
 
 _CLEARANCE = Q(35, "m")
 _PROBES = 2001  # along a trajectory, to see which cells it passes
@@ -25,6 +26,7 @@ class Trajectory:
     def __init__(
         self, layout: Layout, waypoints: Quantity, *, boundary: Quantity | None = None
     ) -> None:
+        require("layout", layout, Layout)
         self.layout, self.waypoints = layout, points(waypoints)
         legs = np.hypot(*np.diff(self.waypoints, axis=0).T)
         if len(legs) == 0 or not np.all(legs > 0):
@@ -53,7 +55,7 @@ class Trajectory:
 
     def position(self, travelled: Array | float) -> Array:
         """[point, 2] after each distance `travelled`. Beyond its ends the route stands still."""
-        along = np.atleast_1d(travelled)
+        along = np.atleast_1d(plain("travelled", travelled, "m"))
         return np.column_stack([np.interp(along, self._marks, axis) for axis in self.waypoints.T])
 
     def around_boundary(self, length: Quantity) -> "Trajectory":
@@ -71,7 +73,7 @@ class Trajectory:
 
 
 def handover_trajectory(
-    number: int, layout: Layout, *, clearance: Quantity = _CLEARANCE
+    layout: Layout, number: int, *, clearance: Quantity = _CLEARANCE
 ) -> Trajectory:
     """One of the three routes of section 8.1.1.1 between "Cell 1" and "Cell 2": sites 0 and 1.
 
@@ -83,8 +85,11 @@ def handover_trajectory(
 
     The route starts and ends `clearance` away from the sites.
     """
+    require("layout", layout, Layout)
     if number not in (1, 2, 3):
         raise ValueError(f"the trajectory's number must be 1, 2 or 3, got {number!r}")
+    if isinstance(layout, ManhattanLayout):
+        raise ValueError("a handover trajectory needs hexagonal cells; in streets, use Trajectory")
     if layout.sites < 2:
         raise ValueError("a handover trajectory needs a second cell: use 7, 10 or 19 sites")
     gap = scalar("clearance", clearance, "m", ge=0)
@@ -118,17 +123,22 @@ class StraightMotion:
     """
 
     def __init__(self, layout: Layout, start: Quantity, speed: Quantity, *, seed: Seed) -> None:
+        require("layout", layout, Layout)
         if layout.periods is None:
             raise ValueError("users who move in straight lines need a layout with wrap-around")
         self.layout, self.start = layout, points(start)
-        pace = magnitude("speed", speed, "m/s", ge=0)
-        if pace.shape not in ((), (len(self.start),)):
-            raise ValueError(f"give one speed or {len(self.start)}, got the shape {pace.shape}")
+        pace = self._for_each_user("speed", magnitude("speed", speed, "m/s", ge=0))
         rng = np.random.default_rng(branch(seed, "heading"))
         heading = np.radians(rng.integers(360, size=len(self.start)))
         self.velocity = np.column_stack([pace * np.sin(heading), pace * np.cos(heading)])
         """[user, (east, north)] in m/s."""
 
-    def position(self, time: float) -> Array:
-        """[user, 2] in metres, within the central cluster, after `time` seconds."""
-        return self.layout.wrap(self.start + self.velocity * time)
+    def position(self, time: Array | float) -> Array:
+        """[user, 2] in metres within the central cluster, at one time in seconds or one each."""
+        seconds = self._for_each_user("time", plain("time", time, "s"))
+        return self.layout.wrap(self.start + self.velocity * seconds[..., None])
+
+    def _for_each_user(self, name: str, values: Array) -> Array:
+        if values.shape not in ((), (len(self.start),)):
+            raise ValueError(f"give one {name} or {len(self.start)}, got the shape {values.shape}")
+        return values

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ._arguments import Array, Q, Quantity, Seed, points, scalar
+from ._arguments import Array, Q, Quantity, Seed, count, points, require, scalar, share
 from ._draws import Addresses, Draws
 from .antenna import Antenna, signed_angle
 from .layout import Layout
@@ -62,7 +62,7 @@ class Propagation:
         if shadowing_distance is not None:
             metres = scalar("shadowing_distance", shadowing_distance, "m", gt=0)
             self.shadowing_distance = (metres, metres)
-        self.site_correlation = site_correlation
+        self.site_correlation = share("site_correlation", site_correlation)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,6 +125,10 @@ class Network:
         self.layout, self.seed = layout, seed
         self.propagation = propagation = propagation or Propagation()
         self.bs, self.ms = bs or Antenna.base_station(), ms or Antenna.mobile()
+        require("layout", layout, Layout)
+        require("propagation", propagation, Propagation)
+        require("bs", self.bs, Antenna)
+        require("ms", self.ms, Antenna)
         if bs is None and layout.sectors_per_site == 1:
             self.bs.beamwidth = None
         if self.ms.beamwidth is not None or self.ms.tilt is not None:
@@ -132,8 +136,9 @@ class Network:
         self.min_distance = scalar("min_distance", min_distance, "m", gt=0)
         propagation.model.check(self._extremes())
         self._draws = Draws.seeded(seed, "terminals")
-        self._sites = first_site + np.arange(layout.sites)
+        self._sites = count("first_site", first_site, least=0) + np.arange(layout.sites)
         shadowed = any(propagation.model.shadowing) or propagation.shadowing
+        # None without shadowing; two if a line of sight changes the decorrelation distance.
         self.shadowing_fields = tuple(
             ShadowingField(
                 layout,
@@ -145,7 +150,6 @@ class Network:
             for distance in dict.fromkeys(propagation.shadowing_distance)
             if shadowed and propagation.shadowing != 0
         )
-        """None without shadowing; two if a line of sight changes the decorrelation distance."""
 
     def warn_outside_range(self) -> None:
         """Give one `RangeWarning` if links in this layout can leave the model's range."""
@@ -182,7 +186,12 @@ class Network:
 
         `terminal` holds the terminals' numbers; by default they count from 0.
         """
-        terminal = np.arange(len(position)) if terminal is None else terminal
+        position = points(position, bare=True)
+        terminal = np.arange(len(position)) if terminal is None else np.asarray(terminal)
+        if terminal.shape != (len(position),) or (
+            terminal.size and terminal.dtype.kind not in "iu"
+        ):
+            raise ValueError(f"terminal needs a whole number for each of {len(position)} positions")
         shape = (len(position), self.layout.sectors)
         links = Links(np.empty(shape), np.empty(shape), np.empty(shape), np.empty(shape, bool))
         step = 1 + _LINKS_AT_ONCE // max(self.layout.sectors, 1)

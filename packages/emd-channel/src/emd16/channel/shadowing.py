@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ._arguments import Array, Q, Quantity, Seed, scalar
+from ._arguments import Array, Q, Quantity, Seed, count, points, require, scalar, share
 from ._draws import Addresses, Draws
 from .layout import Layout, period_axes
 
@@ -38,10 +38,9 @@ class ShadowingField:
         seed: Seed,
         first_site: int = 0,
     ) -> None:
+        require("layout", layout, Layout)
         step = scalar("the shadowing distance", distance, "m", gt=0)
-        if not 0 <= site_correlation <= 1:
-            raise ValueError(f"site_correlation must lie from 0 to 1, got {site_correlation!r}")
-        self.site_correlation = site_correlation
+        self.site_correlation = share("site_correlation", site_correlation)
         self.spacing = np.array([step, step])
         self._axes = np.eye(2)
         self._repeat: tuple[int, int, int] | None = None
@@ -56,15 +55,16 @@ class ShadowingField:
             self.spacing = np.array([length / columns, height / rows])
             self._repeat = columns, rows, round(skew / length * columns)
         self._draws = Draws.seeded(seed, f"shadowing {step:.6g}")
-        self._maps = np.r_[-1, first_site + np.arange(layout.sites)]  # the common map comes first
+        sites = count("first_site", first_site, least=0) + np.arange(layout.sites)
+        self._maps = np.r_[-1, sites]  # the common map comes first
 
     def sample(self, position: Array) -> Array:
         """[point, site] at positions [point, 2] in metres, anywhere on the plane."""
-        place = position @ self._axes.T / self.spacing
+        place = points(position, bare=True) @ self._axes.T / self.spacing
         corner = np.floor(place)
         weight = np.sqrt([1 - (place - corner), place - corner])
         column, row = corner.astype(np.int64).T
-        maps = np.zeros((len(position), len(self._maps)))
+        maps = np.zeros((len(place), len(self._maps)))
         for right, up in np.ndindex(2, 2):
             nodes = self._draws.normal("node", self._node(column + right, row + up), self._maps)
             maps += (weight[right, :, :1] * weight[up, :, 1:]) * nodes

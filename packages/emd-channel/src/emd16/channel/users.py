@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arguments import Array, Q, Quantity, Seed, count, magnitude, scalar
+from ._arguments import Array, Q, Quantity, Seed, count, magnitude, require, scalar
 from ._draws import branch
 from .network import Links, Network, check_size
 
@@ -27,15 +27,17 @@ class Users(Links):
 
 
 def drop_users(
-    network: Network, users_per_sector: int, *, margin: Quantity = _NO_MARGIN, seed: Seed
+    network: Network, users_per_sector: int, *, selection_margin: Quantity = _NO_MARGIN, seed: Seed
 ) -> Users:
     """Drop users uniformly until each sector serves `users_per_sector`: section 11, steps 5 and 6.
 
     A user within the network's `min_distance` of a site, or whose sector is full, is dropped
-    again. The server is drawn evenly from the sectors within `margin` of the strongest.
+    again. The server is drawn evenly from the sectors within `selection_margin` of the strongest.
     """
+    require("network", network, Network)
     layout, wanted = network.layout, count("users_per_sector", users_per_sector)
-    least_ratio = 10 ** (-scalar("margin", margin, "dB", ge=0) / 10) * (1 - 1e-12)
+    margin = scalar("selection_margin", selection_margin, "dB", ge=0)
+    least_ratio = 10 ** (-margin / 10) * (1 - 1e-12)
     check_size("users_per_sector", wanted, links_each=layout.sectors**2)
     if network.min_distance >= layout.site_distance / 2:
         raise ValueError(
@@ -105,10 +107,29 @@ def geometry(
     cochannel : array [sector, sector], optional
         Which sectors interfere with each other; all by default.
     """
-    received = gain * magnitude("power", power, "W", gt=0)
-    own = np.arange(len(serving)), serving
+    if hasattr(gain, "units") or np.ndim(gain) != 2:
+        raise ValueError("gain must be a plain array [user, sector], in linear scale")
+    gain, serving = np.asarray(gain, float), np.asarray(serving)
+    users, sectors = gain.shape
+    if not np.all((gain >= 0) & (gain < np.inf)):
+        raise ValueError("gain must be finite and not negative: it is linear, not in dB")
+    if not (
+        serving.shape == (users,)
+        and serving.dtype.kind in "iu"
+        and np.all((serving >= 0) & (serving < sectors))
+    ):
+        raise ValueError(
+            f"serving needs a sector from 0 to {sectors - 1} for each of {users} users"
+        )
+    watts = magnitude("power", power, "W", gt=0)
+    if watts.shape not in ((), (sectors,)):
+        raise ValueError(f"give one power or {sectors}, got the shape {watts.shape}")
+    if cochannel is not None and np.shape(cochannel) != (sectors, sectors):
+        raise ValueError(f"cochannel must be {sectors} by {sectors}, got {np.shape(cochannel)}")
+    received = gain * watts
+    own = np.arange(users), serving
     signal = received[own]
     received[own] = 0
     if cochannel is not None:
-        received *= cochannel[serving]
+        received *= np.asarray(cochannel)[serving]
     return np.asarray(signal / (received.sum(axis=1) + scalar("noise", noise, "W", gt=0)))

@@ -54,7 +54,7 @@ def deploy(scenario: Scenario, drop: int) -> Deployment:
         users = channel.drop_users(
             network,
             layout.users_per_sector,
-            margin=layout.selection_margin,
+            selection_margin=layout.selection_margin,
             seed=streams.stream(scenario.seed, drop, "users"),
         )
     if scenario.handover.moving == "one":

@@ -26,6 +26,7 @@ class Paths:
     distance: Array
     """Along the ground."""
     frequency: Values
+    """Of the carrier."""
     bs_height: Values
     """Of the site's antenna: a base station's, or a relay's towards its users."""
     ms_height: Values
@@ -33,7 +34,10 @@ class Paths:
     offset: tuple[Array, Array] | None = None
     """East and north, from the site to the terminal, where they are known."""
     streets: Streets | None = None
-    """The ways through a Manhattan layout."""
+    """The ways through a Manhattan layout.
+
+    :meta private:
+    """
     _addresses: tuple[Draws, Addresses, Addresses] | None = field(default=None, repr=False)
 
     @property
@@ -95,7 +99,10 @@ class Model(ABC):
         """Raise ValueError where the formula has no meaning, such as under the roofs."""
 
     def extrapolations(self, paths: Paths, los: Mask) -> list[str]:
-        """A phrase for each range of validity that `paths` leave."""
+        """A phrase for each range of validity that `paths` leave.
+
+        :meta private:
+        """
         phrases = []
         for name in {**self.ranges, **self.los_ranges}:
             values, state = np.broadcast_arrays(getattr(paths, name), los)

@@ -95,7 +95,7 @@ def deploy(
     relay_model: str | None = None,
     donor: Antenna | None = None,
     access: Antenna | None = None,
-    margin: Quantity = _NO_MARGIN,
+    selection_margin: Quantity = _NO_MARGIN,
     seed: Seed,
 ) -> RelayDeployment:
     """Place relays, drop users, and work out all links. The defaults are the EMD's mandatory ones.
@@ -106,7 +106,7 @@ def deploy(
     cells : Network, optional
         The base stations. By default the baseline's with 30 dB front to back (Table 47), or
         urban microcells on a `manhattan_layout`. If they have no shadowing, no link has.
-    users_per_sector, margin, seed
+    users_per_sector, selection_margin, seed
         As in `drop_users`, which gives the same users for the same `cells`.
     relays_per_sector : int, optional
         By default 2, 6 and 1 for the three kinds. It may be 0.
@@ -153,7 +153,7 @@ def deploy(
         seed=cells.seed,
         first_site=cells.layout.sites,
     )
-    users = drop_users(cells, users_per_sector, margin=margin, seed=seed)
+    users = drop_users(cells, users_per_sector, selection_margin=selection_margin, seed=seed)
     return RelayDeployment(
         position,
         parent,

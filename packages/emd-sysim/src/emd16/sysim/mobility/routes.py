@@ -23,7 +23,7 @@ def build_route(scenario: Scenario, drop: int, layout: channel.Layout) -> channe
             return channel.Trajectory(layout, Q(np.array(metres), "m"))
     with about("handover.trajectories"):
         whole = channel.handover_trajectory(
-            trajectory_number(scenario, drop), layout, clearance=scenario.layout.min_distance
+            layout, trajectory_number(scenario, drop), clearance=scenario.layout.min_distance
         )
     return whole.around_boundary(settings.stretch)
 

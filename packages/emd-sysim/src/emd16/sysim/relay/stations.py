@@ -72,7 +72,7 @@ def place(scenario: Scenario, drop: int, users_per_sector: int) -> channel.relay
             angle=relay.angle,
             access_model=relay.access_pathloss,
             relay_model=relay.link_pathloss,
-            margin=scenario.layout.selection_margin,
+            selection_margin=scenario.layout.selection_margin,
             seed=streams.stream(scenario.seed, drop, "users"),
         )
     except ValueError as error:
