@@ -223,3 +223,22 @@ def test_help_imports_no_numba():
     result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert result.returncode == 0
     assert "Usage" in result.stdout
+
+
+def test_one_schemes_rows_never_pass_for_anothers(cli, tmp_path):
+    (both := tmp_path / "both.csv").write_text(
+        "modulation,code_rate,blocks,errors,sinr_db_1\nQPSK,0.5,100,7,1.3\n16QAM,1/2,100,9,7\n"
+    )
+    assert validation.read_results(both, mcs="16qam-1/2").errors.values.tolist() == [9]
+    (tmp_path / "one.csv").write_text("blocks,errors,sinr_db_1\n100,7,1.3\n")
+    answer = cli("calibrate", "--mcs", "qpsk-1/2", "--mcs", "qpsk-3/4", "--results", "one.csv")
+    assert answer.exit_code == 2
+    assert "only one --mcs" in answer.output
+
+
+def test_a_spreadsheets_total_is_not_read_as_a_channel(tmp_path):
+    (path := tmp_path / "r.csv").write_text(
+        "channel,blocks,errors,sinr_db_1\na,100,7,1.3\nb,100,9,1.2\nTotal,200,16,2.5\n"
+    )
+    with pytest.raises(ValueError, match="line 4: this row is the total"):
+        validation.read_results(path, mcs="qpsk-1/2")

@@ -372,3 +372,11 @@ def test_every_ml_model_is_finite_on_zero_and_singular_channels(model):
     h = xr.concat([matrix(np.zeros((2, 2))), matrix(np.ones((2, 2)))], "tone")
     heard = Reception(h, snr=xr.DataArray([-40.0, 0, 80], dims="snr"))
     assert np.isfinite(heard.ml("64qam-3/4", model=model)).all()
+
+
+@pytest.mark.parametrize("style", ["~P", "L"])
+def test_units_are_read_however_pint_prints_them(style, monkeypatch):
+    monkeypatch.setattr(pint.get_application_registry().formatter, "default_format", style)
+    h = xr.DataArray(Q(np.ones(1), "dimensionless"), dims="tone")
+    for snr in (Q(10, "dB"), Q(10, "dimensionless")):
+        assert Reception(h, snr=snr).mrc().item() == pytest.approx(10)

@@ -21,27 +21,34 @@ def Q(*magnitude_and_units: Any) -> Any:
     return registry.Quantity(*magnitude_and_units)
 
 
+def units_of(value: Any, default: str = "") -> str:
+    """A quantity's or a DataArray's units as text that pint reads, however it is set to print."""
+    data = value.data if isinstance(value, xr.DataArray) else value
+    units = data.units if isinstance(data, pint.Quantity) else value.attrs.get("units", default)
+    return (f"{units:D}" or "dimensionless") if isinstance(units, pint.Unit) else str(units)
+
+
 def decibels(level: Level, name: str) -> xr.DataArray:
     """`level` as a plain DataArray in dB. A dimensionless quantity is a linear power ratio."""
     if isinstance(level, pint.Quantity):
-        array, units = xr.DataArray(np.asarray(level.magnitude)), level.units
+        array, units = xr.DataArray(np.asarray(level.magnitude)), units_of(level)
     elif not isinstance(level, xr.DataArray):
         raise TypeError(
             f"{name} must be a quantity such as Q(5, 'dB') or a DataArray, "
             f"not a bare {type(level).__name__}"
         )
     elif isinstance(level.data, pint.Quantity):
-        array, units = level.copy(data=np.asarray(level.data.magnitude)), level.data.units
+        array, units = level.copy(data=np.asarray(level.data.magnitude)), units_of(level)
     else:
-        array, units = level, level.attrs.get("units", "dB")
+        array, units = level, units_of(level, "dB")
     if array.dtype.kind not in "fiu":
         raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
-    if str(units).lower() in ("db", "decibel"):
+    if units.lower() in ("db", "decibel"):
         return array
     try:
-        if isinstance(units, str) and not units.strip():
+        if not units.strip():
             raise ValueError
-        one = Q(1.0, units if isinstance(units, str) else str(units))
+        one = Q(1.0, units)
     except Exception:  # pint's parser raises errors of many unrelated types
         raise ValueError(
             f"{name} has the units {units!r}; write 'dB', or 'dimensionless' for a linear ratio"
@@ -50,9 +57,7 @@ def decibels(level: Level, name: str) -> xr.DataArray:
         raise pint.DimensionalityError(one.units, "dB", extra_msg=f": {name} is a power ratio")
     linear = Q(array.values, one.units).m_as("dimensionless")
     if np.any(linear < 0):
-        raise ValueError(
-            f"{name} has the linear units {str(units)!r} but is negative; is it in dB?"
-        )
+        raise ValueError(f"{name} has the linear units {units!r} but is negative; is it in dB?")
     with np.errstate(divide="ignore"):
         return array.copy(data=np.asarray(10 * np.log10(linear)))
 
@@ -117,7 +122,7 @@ def like(given: Any, result: xr.DataArray, units: str, name: str) -> Any:
 def with_plain_coords(array: xr.DataArray) -> xr.DataArray:
     """`array` with units as attributes of its coordinates; quantified ones do not broadcast."""
     plain = {
-        name: (axis.dims, axis.data.magnitude, {**axis.attrs, "units": str(axis.data.units)})
+        name: (axis.dims, axis.data.magnitude, {**axis.attrs, "units": units_of(axis)})
         for name, axis in array.coords.items()
         if isinstance(axis.data, pint.Quantity)
     }

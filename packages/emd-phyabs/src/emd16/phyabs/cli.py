@@ -168,14 +168,18 @@ def calibrate(
 ) -> None:
     """Fit EESM's beta. The defaults make the shipped betas."""
     with _bad_input():
+        from emd16.phyabs.csvfile import read_table
         from emd16.phyabs.curves import load_curves
         from emd16.phyabs.link.reference import SCHEMES
         from emd16.phyabs.schemes import parse_mcs
         from emd16.phyabs.validation import compare, fit_beta
+        from emd16.phyabs.validation.resultfile import names_schemes
 
         if results and not mcs:
             raise ValueError("--results needs --mcs, the scheme that was sent")
         schemes, reference = dict.fromkeys(map(parse_mcs, mcs or SCHEMES)), load_curves(curves)
+        if results and len(schemes) > 1 and not names_schemes(read_table(results, ["blocks"])):
+            raise ValueError(f"{results} has no column mcs, so it can serve only one --mcs")
         inputs = [Path(path).expanduser().resolve() for path in (results, curves) if path]
         if out and out.expanduser().resolve() in inputs:
             raise ValueError(f"{out} is also an input; choose another --out")

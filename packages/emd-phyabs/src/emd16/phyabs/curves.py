@@ -210,7 +210,7 @@ def _read_waterfalls(table: Table) -> dict[str, dict[Fraction, dict[int, Waterfa
             raise ValueError(f"{table.where(int(bad.argmax()))}: {problem}")
 
     rows_of: dict[tuple[Mcs, int], list[int]] = defaultdict(list)
-    for row, key in enumerate(zip(_read_schemes(table), sizes.tolist(), strict=True)):
+    for row, key in enumerate(zip(read_schemes(table), sizes.tolist(), strict=True)):
         rows_of[key].append(row)
     curves: dict[str, dict[Fraction, dict[int, Waterfall]]] = {}
     # A curve with repetition is the plain one moved, and serves only where that is missing.
@@ -239,7 +239,8 @@ def _read_error_rates(table: Table) -> tuple[Floats, Floats | None]:
     )
 
 
-def _read_schemes(table: Table) -> list[Mcs]:
+def read_schemes(table: Table) -> list[Mcs]:
+    """Each row's scheme, from a column ``mcs`` or from ``modulation`` and ``code_rate``."""
     if "mcs" in table:
         spellings = [(name, "") for name in table.text("mcs")]
     elif "modulation" in table and "code_rate" in table:

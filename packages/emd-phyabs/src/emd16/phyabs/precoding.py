@@ -1,7 +1,6 @@
 """Transmit weights, as the channel that a receiver sees through them."""
 
 import numpy as np
-import pint
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
@@ -13,11 +12,9 @@ def antenna_matrix(channel: xr.DataArray, name: str = "channel") -> xr.DataArray
     """A checked complex channel whose last dimensions are ``rx`` and ``tx``, added if absent."""
     if not isinstance(channel, xr.DataArray):
         raise TypeError(f"{name} must be a DataArray, not a bare {type(channel).__name__}")
-    data, units = channel.data, channel.attrs.get("units", "")
-    if isinstance(data, pint.Quantity):
-        data, units = data.magnitude, data.units
-    if str(units) not in ("", "1", "dimensionless"):
-        raise ValueError(f"{name} must hold complex gains without units, not {str(units)!r}")
+    data, units = getattr(channel.data, "magnitude", channel.data), _units.units_of(channel)
+    if units not in ("", "1", "dimensionless"):
+        raise ValueError(f"{name} must hold complex gains without units, not {units!r}")
     values = np.asarray(data, dtype=np.complex128)
     if not np.isfinite(values).all():
         raise ValueError(f"{name} holds NaN or an infinite gain")

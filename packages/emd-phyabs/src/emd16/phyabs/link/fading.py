@@ -5,7 +5,7 @@ import xarray as xr
 
 from emd16.phyabs._arguments import Seed, count, generator
 from emd16.phyabs._names import choose
-from emd16.phyabs._units import Q, Quantity
+from emd16.phyabs._units import Q, Quantity, units_of
 from emd16.phyabs.link.chain import Chain, Fading
 from emd16.phyabs.link.qam import Symbols
 
@@ -87,7 +87,7 @@ def as_response(channel: xr.DataArray | xr.Dataset) -> Symbols:
         raise ValueError(
             f"the channel has the dimension {unknown[0]!r}; allowed are {', '.join(_DIMS)}"
         )
-    units = str(getattr(channel.data, "units", channel.attrs.get("units", "")))
+    units = units_of(channel)
     if units not in ("", "1", "dimensionless"):
         raise ValueError(f"the channel must hold plain complex amplitudes, not {units}")
     bare = xr.DataArray(getattr(channel.data, "magnitude", channel.data), dims=channel.dims)

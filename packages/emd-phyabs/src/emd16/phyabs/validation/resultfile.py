@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from emd16.phyabs._arguments import count
 from emd16.phyabs.csvfile import Table, read_table
+from emd16.phyabs.curves import read_schemes
 from emd16.phyabs.link.simulation import error_rates
 from emd16.phyabs.schemes import Mcs, parse_mcs
 from emd16.phyabs.validation.measurement import usual_block_bytes
@@ -26,7 +27,8 @@ def read_results(
     path
         Its columns are ``blocks``, ``errors`` and the tones' SINRs ``sinr_db_1``, ``sinr_db_2``...
         An optional ``channel`` labels the rows that differ only in SNR; without it each row is a
-        channel. If it has ``mcs`` or ``block_bytes``, only the matching rows are read.
+        channel. If it has ``block_bytes``, or ``mcs``, or ``modulation`` and ``code_rate``, only
+        the matching rows are read.
     mcs, block_bytes
         What was sent. The size defaults to the file's, or else to that of `measure`.
     """
@@ -37,6 +39,9 @@ def read_results(
             f"{table.where(int(bad.argmax()))}: blocks must be positive, and no fewer than errors"
         )
     sinr_db = np.transpose([table.numbers(name) for name in _tone_columns(table)])
+    counted = np.column_stack([blocks, errors, sinr_db])
+    if len(counted) > 2 and np.allclose(counted[-1], counted[:-1].sum(axis=0), rtol=1e-3):
+        raise ValueError(f"{table.where(-1)}: this row is the total of the others; remove it")
     rows = _rows_of_scheme(table, scheme)
     if "block_bytes" in table:
         sizes = table.integers("block_bytes")
@@ -59,6 +64,11 @@ def read_results(
     )
 
 
+def names_schemes(table: Table) -> bool:
+    """Whether the rows say what was sent, so that the file may hold several schemes."""
+    return any(column in table for column in ("mcs", "modulation", "code_rate"))
+
+
 def _tone_columns(table: Table) -> list[str]:
     tones = [name for name in table.columns if _TONE.fullmatch(name)]
     unclear = [name for name in table.columns if re.fullmatch(r"sinr_?\d*", name)]
@@ -76,14 +86,9 @@ def _tone_columns(table: Table) -> list[str]:
 
 
 def _rows_of_scheme(table: Table, scheme: Mcs) -> NDArray[np.bool_]:
-    if "mcs" not in table:
+    if not names_schemes(table):
         return np.ones(len(table), np.bool_)
-    schemes = []
-    for row, name in enumerate(table.text("mcs")):
-        try:
-            schemes.append(parse_mcs(name))
-        except ValueError as error:
-            raise ValueError(f"{table.where(row)}: {error}") from None
+    schemes = read_schemes(table)
     if scheme not in schemes:
         found = ", ".join(dict.fromkeys(map(str, schemes)))
         raise ValueError(f"{table.path} has no rows for {scheme}, only for {found}")
