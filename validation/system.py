@@ -12,7 +12,7 @@ from unittest import mock
 
 import numpy as np
 
-from emd16 import mac, metrics, sysim
+from emd16 import channel, mac, metrics, sysim
 from emd16.phyabs import stepping
 from emd16.phyabs.mapping import deficit, sinr_db_at
 
@@ -82,16 +82,17 @@ def without_tables():
                     sinr[:, first : first + planes], mcs, (1, 2)
                 )
 
-    def of_rows(mapper, sinr, rows, lengths, curves):
-        out, filled = np.empty(len(rows), np.float32), np.arange(sinr.shape[1]) < lengths[:, None]
+    def of_rows(mapper, sinr, lengths, curves):
+        out, filled = np.empty(len(sinr), np.float32), np.arange(sinr.shape[1]) < lengths[:, None]
         for curve in np.unique(curves):
             own = curves == curve
-            out[own] = effective(sinr[rows[own]], mapper.schemes[curve], 1, filled[own])
+            out[own] = effective(sinr[own], mapper.schemes[curve], 1, filled[own])
         return out
 
     with (
         mock.patch.object(stepping.Receiver, "report", report),
         mock.patch.object(stepping.Mapper, "of_rows", of_rows),
+        mock.patch.object(channel.fading.LinkFading, "fixed_rows", False),
     ):
         yield
 

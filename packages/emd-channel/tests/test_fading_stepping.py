@@ -40,6 +40,10 @@ def build(kinds, generator, ends=ENDS, azimuth=None, tones=TONES, seed=5, **opti
     )
 
 
+def picked(values, rows):
+    return values[rows]
+
+
 def channel(links, frame, which=SERVED):
     h, rows = links.response(frame, which)
     assert h.dtype == np.float32
@@ -177,7 +181,7 @@ def test_awgn_does_not_fade(generator):
         kinds, 0 * SERVING, SECTORS, FRAME, serving=SERVING, seed=1, generator=generator
     )
     assert np.all(h == np.array([[1, 1], [1, -1]])[:, :, None])
-    assert np.all(flat.power(4, ALL[:USERS]) == 1)
+    assert np.all(picked(*flat.power(4, ALL[:USERS])) == 1)
 
 
 @pytest.mark.parametrize("generator", ["shared", "exact"])
@@ -187,11 +191,11 @@ def test_flat_power_is_rayleigh_at_each_users_doppler(generator):
     flat = fading.FlatFading(
         kinds, users % 3, SECTORS, FRAME, serving=SERVING, seed=2, generator=generator
     )
-    now, later = flat.power(50, users).copy(), flat.power(56, users).copy()
+    now, later = picked(*flat.power(50, users)), picked(*flat.power(56, users))
     assert stats.kstest(now[::10].ravel(), "expon").pvalue > 1e-3
     assert now.mean() == pytest.approx(1, abs=0.03)
     assert abs(np.corrcoef(now[:, 1:].ravel(), now[:, :-1].ravel())[0, 1]) < 0.03
-    assert flat.power(56, users[::-5].copy()) == pytest.approx(later[::-5], abs=1e-4)
+    assert picked(*flat.power(56, users[::-5].copy())) == pytest.approx(later[::-5], abs=1e-4)
     for kind, doppler in enumerate(dopplers):
         measured = np.corrcoef(now[kind::3].ravel(), later[kind::3].ravel())[0, 1]
         assert measured == pytest.approx(j0(2 * np.pi * doppler * 6 * FRAME) ** 2, abs=0.05)
@@ -209,7 +213,7 @@ def test_flat_power_has_the_mean_gain_of_unbalanced_antennas(generator):
         generator=generator,
         receiver=AntennaArray(2, 0.5, gain_imbalance=Q(-10, "dB")),
     )
-    assert flat.power(0, ALL[:USERS]).mean() == pytest.approx(0.55, rel=0.03)
+    assert picked(*flat.power(0, ALL[:USERS])).mean() == pytest.approx(0.55, rel=0.03)
 
 
 @pytest.mark.parametrize(

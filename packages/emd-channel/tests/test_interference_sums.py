@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from emd16.channel.interference import Interference
+from emd16.channel.interference import Fading, Interference
 
-USERS, SECTORS, RX, TX = 9, 7, 3, 2
+USERS, SECTORS, RX, TX = 9, 19, 3, 2
 
 
-class KnownFading:
+class KnownFading(Fading):
     """Fixed channels, handed out in shuffled rows."""
 
     def __init__(self, rng, tones):
@@ -25,7 +25,7 @@ class KnownFading:
         return (self.parts**2).sum(3).mean((1, 2)), self.rows[links]
 
     def flat_power(self, frame, users):
-        return self.flat[users]
+        return self.flat[::-1].copy(), USERS - 1 - users
 
 
 @pytest.mark.parametrize("users", [[], [4], [7, 0, 3, 8]], ids=len)
@@ -56,3 +56,9 @@ def test_interference_is_the_sum_of_strong_faded_and_weak_flat_links(
     np.testing.assert_allclose(covariance, expected, rtol=1e-4, atol=1e-4)
     power = np.einsum("rcaa->rc", expected).real / RX
     np.testing.assert_allclose(interference.power(0, users, sent), power, rtol=1e-4)
+
+    wideband = np.einsum("uscaa->us", link).real / (RX * link.shape[2])
+    np.testing.assert_allclose(interference.wideband_gains(0, users), wideband, rtol=1e-4)
+    each = rng.random(SECTORS, np.float32)
+    total = interference.wideband_power(0, users, each)
+    np.testing.assert_allclose(total, wideband @ each, rtol=1e-4)

@@ -169,7 +169,7 @@ def test_stepping_cyclic_delay_is_appendix_n():
 def test_the_mapper_gives_the_public_effective_sinr(method, tones, bands):
     names = ("qpsk-1/2", "qpsk-3/4", "16qam-1/2", "16qam-3/4", "64qam-1/2", "64qam-5/6")
     mapper = stepping.Mapper(method, [phyabs.parse_mcs(name) for name in names])
-    mean_db = np.arange(-40.0, 81, 2)
+    mean_db = np.arange(-34.0, 81, 2)  # lower, a deficit is too near 1 for float32
     fading = np.random.default_rng(4).exponential(1, (len(mean_db), 3, tones))
     sinr = (10 ** (mean_db / 10)[:, None, None] * fading).astype(np.float32)
     out = np.empty((len(sinr), bands, len(mapper.schemes)), np.float32)
@@ -290,3 +290,30 @@ def test_stepping_incremental_redundancy_gives_the_public_error_rate(name, block
     success = np.prod([1 - phyabs.bler(at, mcs=lower, block_bytes=size) for size in blocks])
     assert 0.05 < success < 0.95
     assert decoded.mean() == pytest.approx(success, abs=0.04)  # four standard errors, and a step
+
+
+def test_a_report_table_interpolates_in_db_and_works_out_each_channel_once():
+    gain, asked = np.array([[0, 1], [2, -3], [5, 7], [-4, 4]], np.float32), []
+
+    def report(rows, levels):
+        asked.extend(rows.tolist())
+        return gain[rows, None] + db(levels / (1 + levels / 1000))[:, None]
+
+    table = stepping.ReportTable(4, 2)
+    sinr = (10 ** np.linspace(-5, 4.1, 40)).astype(np.float32)  # from below its lowest level
+    for channels in ([2, 2, 0, 2], [0, 3, 1, 2], [1, 1, 0, 3]):
+        rows = np.tile(np.array(channels, np.int32), 10)
+        expected = gain[rows] + db(sinr / (1 + sinr / 1000))[:, None]
+        # A chord over 3 dB is at most 3^2 / 8 times the curvature, ln(10) / 40, below the curve.
+        assert table.read(rows, sinr, report)[:, 0] == pytest.approx(expected, abs=0.066)
+    assert sorted(asked) == [0, 1, 2, 3]
+    assert np.all(table.read(rows, 0 * sinr, report) < -90)
+
+
+@pytest.mark.parametrize(("tones", "bands"), [(48, 1), (48, 12), (40, 2), (5, 5), (21, 1)])
+def test_precoding_weighs_each_band_of_each_antenna(tones, bands):
+    h, rows = rayleigh(6, tones, 2, 4), np.array([4, 0, 4], np.int32)
+    weights = rayleigh(3, bands, 4, 2, seed=2).astype(np.complex64)
+    for given in (weights, weights[:1]):
+        expected = h[rows] @ given.repeat(tones // bands, axis=1)
+        assert joined(stepping.precode(split(h), rows, given)) == pytest.approx(expected, abs=1e-5)

@@ -64,7 +64,7 @@ def test_each_user_fades_at_its_own_speed_in_both_directions(direction, shape, g
     network, _ = build(made, direction)
     entry = np.repeat(assign_channels(made, 0, 570), 57)
     now, later = channel(network, 10), channel(network, 12)
-    flat = [network.flat_power(frame, USERS).flatten() for frame in (10, 12)]
+    flat = [np.take(*network.flat_power(frame, USERS), axis=0).ravel() for frame in (10, 12)]
     assert network.generator == {"auto": "shared"}.get(generator, generator)
     assert now.shape[1:3] == shape
     for number, doppler in enumerate([6.95, 69.49, 277.97]):

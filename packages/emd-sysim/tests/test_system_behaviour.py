@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 from emd16 import metrics, phyabs, sysim
+from emd16.channel.fading.stepping import LinkFading
 from emd16.phyabs.stepping import FIRST
 from emd16.sysim.deployment import deploy
 from emd16.sysim.fading import build_fading
@@ -340,3 +341,25 @@ def test_a_links_wideband_power_is_the_mean_over_its_tones(generator):
     h, rows = fading.response(5, links)
     expected = (h[rows] ** 2).sum(axis=3).mean(axis=(1, 2, 3))
     assert fading.wideband_power(5, links) == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"bs.antennas": 4, "mac.cqi.period": 2}, {"phy.modes": ["cdd"], "phy.mapping": "eesm"}],
+    ids=["baseline", "codebook", "cdd"],
+)
+def test_tabulated_reports_are_those_of_the_receiver(settings, monkeypatch):
+    def first_reports():  # until they arrive, both runs send the same
+        simulation = sysim.Simulation(scenario({"directions": ["dl"], **settings}))
+        for _ in range(3):
+            simulation.step()
+        zone = simulation._system.zones["dl"]
+        return zone.mac.feedback.store, list(zone.radio._reported_weights.values())
+
+    tabulated, weights = first_reports()
+    monkeypatch.setattr(LinkFading, "fixed_rows", False)
+    direct, direct_weights = first_reports()
+    error = (tabulated - direct)[(direct > -99) & (direct < 17)]  # past that, QPSK saturates
+    assert 0 < abs(error).max() < 0.2
+    assert abs(error.mean()) < 0.04
+    np.testing.assert_array_equal(weights, direct_weights)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emd16.channel._jit import frame_kernel
-from emd16.channel._vectors import add_product, prefetch
+from emd16.channel._vectors import add_product, multiply, prefetch, sum_product
 
 Array = NDArray[Any]
 
@@ -14,8 +14,17 @@ Array = NDArray[Any]
 _AHEAD = 16  # links whose fading is on its way from memory
 
 
+def mean_over_tones(power: Array, rows: Array | slice) -> Array:
+    """`power[rows].mean(axis=1)`, as a product, which is several times quicker."""
+    means: Array = power[rows] @ np.full(power.shape[1], 1 / power.shape[1], np.float32)
+    return means
+
+
 class Fading(Protocol):
     """Fading of the links `user * sectors + sector`; link i's values are in row `rows[i]`."""
+
+    fixed_rows: bool = False
+    """Whether `response` always returns the same channels, and only the rows change."""
 
     def response(self, frame: int, links: Array, /) -> tuple[Array, Array]:
         """float32 (row, rx, tx, re/im, tone), and the rows."""
@@ -25,12 +34,10 @@ class Fading(Protocol):
 
     def wideband_power(self, frame: int, links: Array, /) -> Array:
         """float32 (link,): the mean of that over the tones."""
-        power, rows = self.power(frame, links)
-        means: Array = power[rows].mean(axis=1)
-        return means
+        return mean_over_tones(*self.power(frame, links))
 
-    def flat_power(self, frame: int, users: Array, /) -> Array:
-        """float32 (user, sector): flat Rayleigh power."""
+    def flat_power(self, frame: int, users: Array, /) -> tuple[Array, Array]:
+        """float32 (row, sector): flat Rayleigh power; and each user's row."""
 
 
 class Interference:
@@ -77,32 +84,54 @@ class Interference:
 
     def wideband_gains(self, frame: int, users: Array) -> Array:
         """(user, sector): each link's gain in this frame, as a mean over the tones."""
-        coupling, links = self._flat_gains(frame, users)
-        faded = self._fading.wideband_power(frame, links)
+        coupling = self._weak_gains(frame, users)
+        faded = self._fading.wideband_power(frame, self._strong_links(users))
         _fill_in_strong(users, self._strong, self._strong_gain, faded, coupling)
         return coupling
 
-    def _weak(self, frame: int, users: Array, sent: Array) -> tuple[Array, Array]:
-        coupling, links = self._flat_gains(frame, users)
-        return (coupling.T if self._uplink else coupling) @ sent, links
+    def wideband_power(self, frame: int, users: Array, sent: Array) -> Array:
+        """`wideband_gains(frame, users) @ sent`, without that matrix's trip through memory."""
+        total = np.empty(len(users), np.float32)
+        _sum_weak(users, self._weak_gain, *self._fading.flat_power(frame, users), sent, total)
+        faded = self._fading.wideband_power(frame, self._strong_links(users))
+        _add_strong(users, self._strong, self._strong_gain, faded, sent, total)
+        return total
 
-    def _flat_gains(self, frame: int, users: Array) -> tuple[Array, Array]:
-        """The weak links' gains in this frame, and the numbers of the strong links."""
-        flat = self._fading.flat_power(frame, users.astype(np.int32))
-        coupling = np.zeros(flat.shape, np.float32)
+    def _weak(self, frame: int, users: Array, sent: Array) -> tuple[Array, Array]:
+        coupling = self._weak_gains(frame, users)
+        return (coupling.T if self._uplink else coupling) @ sent, self._strong_links(users)
+
+    def _weak_gains(self, frame: int, users: Array) -> Array:
+        coupling = np.empty((len(users), self._weak_gain.shape[1]), np.float32)
+        _fade_weak(users, self._weak_gain, *self._fading.flat_power(frame, users), coupling)
+        return coupling
+
+    def _strong_links(self, users: Array) -> Array:
         links = np.empty(len(users) * self._strong.shape[1], np.int32)
-        _select(users, self._weak_gain, flat, self._strong, coupling, links)
-        return coupling, links
+        _number_links(users, self._strong, self._weak_gain.shape[1], links)
+        return links
 
 
 @frame_kernel
-def _select(
-    users: Array, weak_gain: Array, flat: Array, strong: Array, coupling: Array, links: Array
-) -> None:
+def _number_links(users: Array, strong: Array, sectors: int, out: Array) -> None:
     for i, user in enumerate(users):
-        add_product(coupling[i], 1, weak_gain[user], flat[i])
-        for k in range(strong.shape[1]):
-            links[i * strong.shape[1] + k] = user * weak_gain.shape[1] + strong[user, k]
+        own, links = strong[user], out[i * strong.shape[1] :]
+        for k in range(len(own)):
+            links[k] = user * sectors + own[k]
+
+
+@frame_kernel
+def _fade_weak(users: Array, gain: Array, flat: Array, rows: Array, out: Array) -> None:
+    for i, user in enumerate(users):
+        prefetch(flat[rows[min(i + _AHEAD, len(rows) - 1)]])
+        multiply(out[i], gain[user], flat[rows[i]])
+
+
+@frame_kernel
+def _sum_weak(users: Array, gain: Array, flat: Array, rows: Array, sent: Array, out: Array) -> None:
+    for i, user in enumerate(users):
+        prefetch(flat[rows[min(i + _AHEAD, len(rows) - 1)]])
+        out[i] = sum_product(gain[user], flat[rows[i]], sent)
 
 
 @frame_kernel
@@ -111,6 +140,17 @@ def _fill_in_strong(users: Array, strong: Array, gain: Array, faded: Array, out:
         sectors, slow, fast, row = strong[user], gain[user], faded[i * strong.shape[1] :], out[i]
         for k in range(len(sectors)):
             row[np.uint32(sectors[k])] = slow[k] * fast[k]
+
+
+@frame_kernel
+def _add_strong(
+    users: Array, strong: Array, gain: Array, faded: Array, sent: Array, out: Array
+) -> None:
+    for i, user in enumerate(users):
+        sectors, slow, fast, total = strong[user], gain[user], faded[i * strong.shape[1] :], out[i]
+        for k in range(len(sectors)):
+            total += slow[k] * fast[k] * sent[np.uint32(sectors[k])]
+        out[i] = total
 
 
 @frame_kernel

@@ -28,6 +28,24 @@ def kernel(function: _Function) -> _Function:
         return cast(_Function, numba.njit(**_OPTIONS)(function))
 
 
+def typed_once(function: _Function) -> _Function:
+    """A `kernel` whose arguments have the same types in every call, as its callers must ensure.
+
+    Finding the types of a large tuple of arrays takes numba ten times as long as passing it.
+    """
+    dispatcher: Any = kernel(function)
+    if numba.config.DISABLE_JIT:
+        return function
+    compiled: list[Callable[..., Any]] = []
+
+    def call(*arguments: Any) -> Any:
+        if not compiled:
+            compiled.append(dispatcher.compile(tuple(map(numba.typeof, arguments))))
+        return compiled[0](*arguments)
+
+    return cast(_Function, call)
+
+
 def inline(function: _Function) -> _Function:
     """Compile `function` into each kernel that calls it. Python cannot call it."""
     return cast(

@@ -10,14 +10,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from emd16.mac._checks import Array
-from emd16.mac._jit import inline, kernel
+from emd16.mac._jit import inline, typed_once
 from emd16.mac.candidates import NOWHERE, Candidates
 from emd16.mac.formats import Formats
 from emd16.mac.queues import FULL_BUFFER_BYTES
 
 # Integers of one width let each helper below be compiled once.
 _wide: Callable[[Any], int] = np.int64  # type: ignore[assignment]
+# Unsigned indices spare numba's test for negative ones.
+_index: Callable[[Any], int] = np.uint64  # type: ignore[assignment]
 
+LEAST_AVERAGE = 1.0  # bit/s; it keeps the priority of a long-silent user finite
 _TURN_TAKEN = 1e-6
 # A weak user is better off with whole packets and HARQ than with fragments that are mostly headers.
 _FRAGMENT_TO_HEADERS = 5
@@ -92,7 +95,7 @@ class Pairs(NamedTuple):
 
 
 class Frame(NamedTuple):
-    """All that the kernels below share."""
+    """All that the kernels below share. Each entry has the same type in every MAC and frame."""
 
     number: int
     rules: Rules
@@ -121,10 +124,10 @@ def _slots_for(formats: Formats, format_: int, backlog: int, limit: int) -> int:
 
 @inline
 def _margin(f: Frame, user: int, report: Array, format_: int, slots: int) -> Any:
-    # Unsigned indices spare numba's test for negative ones.
-    row, own = np.uint64(format_), np.uint64(format_ * (f.users.backoff.shape[1] > 1))
-    needed = f.formats.threshold[row, np.uint64(slots)] + f.users.backoff[np.uint64(user), own]
-    return report[np.uint64(f.formats.column[row])] - needed
+    row, backoff = _index(format_), f.users.backoff[_index(user)]
+    own = backoff[row] if len(backoff) > 1 else backoff[0]
+    needed = f.formats.threshold[row, _index(slots)] + own
+    return report[_index(f.formats.column[row])] - needed
 
 
 @inline
@@ -166,7 +169,7 @@ def _choose(f: Frame, user: int, report: Array, limit: int) -> tuple[int, int]:
         chosen -= 1
 
 
-@kernel
+@typed_once
 def predict_rates(f: Frame, wanted_slots: Array) -> None:
     """Write each candidate's rate in each band, and the slots that it could use alone."""
     users = f.users
@@ -194,12 +197,18 @@ def _bears(f: Frame, user: int, report: Array, format_: int, slots: int) -> bool
     return bool(full or _margin(f, user, report, format_, slots) >= 0)
 
 
-@kernel
+@inline
+def _members(f: Frame, pair: int) -> tuple[int, int]:
+    one, other = f.candidates.pairs[_index(pair), 0], f.candidates.pairs[_index(pair), 1]
+    return _wide(np.uint32(one)), _wide(np.uint32(other))  # so that their sign is known
+
+
+@typed_once
 def value_pairs(f: Frame) -> None:
     """Write what each member of each pair would keep of its rate, padding apart."""
     reports = f.pairs.reports
     for pair in range(len(reports)):
-        one, other = f.candidates.pairs[pair, 0], f.candidates.pairs[pair, 1]
+        one, other = _members(f, pair)
         limit = min(_limit(f, one), _limit(f, other))
         for band in range(f.users.rate.shape[1]):
             first, first_slots = _choose(f, one, reports[pair, 0, band], limit)
@@ -533,16 +542,18 @@ def _best_choice(f: Frame, sector: int, first: int, stop: int) -> tuple[int, int
         band = (turn + sector + f.number) % bands  # ties must not crowd all sectors into one band
         if _find_gap(f, band, 1).slots == 0:
             continue
+        column = _index(band)
         for later in range(first, stop):
-            own = weight[users[later], band]
+            own = weight[_index(users[later]), column]
             if own > best:
                 best, choice = own, (band, later, NOWHERE)
             if own == 0 or f.candidates.pair_start[sector] == NOWHERE or later == first:
                 continue
-            pair = _pair_number(f, sector, first, later)
+            pair = _pair_number(f, sector, first, later) - first
             for earlier in range(first, later):
-                other, worth = weight[users[earlier], band], f.pairs.worth[pair + earlier - first]
-                metric = other * worth[0, band] + own * worth[1, band]
+                other = weight[_index(users[_index(earlier)]), column]
+                worth = f.pairs.worth[_index(pair + earlier)]
+                metric = other * worth[0, column] + own * worth[1, column]
                 if metric > best and other > 0:
                     best, choice = metric, (band, earlier, later)
     return choice
@@ -571,7 +582,7 @@ def _grant_one(f: Frame, sector: int, band: int, user: int) -> None:
 
 @inline
 def _grant_pair(f: Frame, sector: int, band: int, pair: int) -> None:
-    one, other = f.candidates.pairs[pair, 0], f.candidates.pairs[pair, 1]
+    one, other = _members(f, pair)
     limit = min(_limit(f, one), _limit(f, other))
     first, first_slots = _choose(f, one, f.pairs.reports[pair, 0, band], limit)
     second, second_slots = _choose(f, other, f.pairs.reports[pair, 1, band], limit)
@@ -590,7 +601,7 @@ def _grant_pair(f: Frame, sector: int, band: int, pair: int) -> None:
     _close_place(f, slots, True)
 
 
-@kernel
+@typed_once
 def allocate(f: Frame, room: Array, map_room: Array) -> int:
     """Fill every sector's frame, given its free slots and map slots; returns the burst count."""
     candidates, users = f.candidates, f.users
@@ -620,4 +631,6 @@ def allocate(f: Frame, room: Array, map_room: Array) -> int:
                     _grant_one(f, sector, band, candidates.users[one])
                 else:
                     _grant_pair(f, sector, band, _pair_number(f, sector, one, other))
+    for user in range(len(users.average)):
+        users.average[user] = max(users.average[user] * f.decay[-1], LEAST_AVERAGE)
     return int(f.sector[0].bursts)

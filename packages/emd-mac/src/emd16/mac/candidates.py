@@ -119,10 +119,11 @@ def form_pairs(
             if rank == 0 and demand >= 2 * room[sector]:
                 out.stop[sector] = place
                 break
-            best = place
-            for other in range(place + 1, last):
-                if urgency[out.users[other]] > urgency[out.users[best]]:
-                    best = other
+            best, most = place, -1.0
+            for other in range(place, last):  # without branches, which would be hard to predict
+                own = urgency[np.uint32(out.users[np.uint64(other)])]
+                best += (other - best) * (own > most)
+                most = max(most, own)
             user = out.users[best]
             out.users[place], out.users[best] = user, out.users[place]
             out.position[out.users[best]], out.position[user] = best, place

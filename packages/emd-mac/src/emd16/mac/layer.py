@@ -1,6 +1,6 @@
 """The MAC of one direction, for all sectors at once."""
 
-import math
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from emd16.mac import allocation, candidates
 from emd16.mac._checks import Array, Q, Seed, magnitude, probability, whole
+from emd16.mac._jit import kernel
 from emd16.mac.adaptation import LinkAdaptation, OuterLoop
 from emd16.mac.bursts import BURST, LOST
 from emd16.mac.feedback import Feedback
@@ -17,11 +18,12 @@ from emd16.mac.formats import Formats
 from emd16.mac.frame import Subframe
 from emd16.mac.harq import Harq, HarqRules
 from emd16.mac.power import PowerControl
-from emd16.mac.queues import FULL_BUFFER_BYTES, Headers, Queues
+from emd16.mac.queues import DEPARTURE, FULL_BUFFER_BYTES, Headers, Queues
 from emd16.mac.requests import Requests
 from emd16.mac.schedulers import ProportionalFair, Scheduler, SchedulerView
 
-_LEAST_AVERAGE = 1.0  # bit/s; it keeps the priority of a long-silent user finite
+_FORMAT_TYPES = (np.int32, np.float32, np.float64, np.int32, np.int32)
+_NO_DEPARTURES = np.zeros(0, DEPARTURE)
 _FRAME, _WINDOW = Q(5, "ms"), Q(1.5, "s")
 
 
@@ -155,7 +157,7 @@ class Mac:
             subframe.direction,
             frame=-1,
             rate=np.zeros((users, subframe.bands)),
-            average=np.full(users, _LEAST_AVERAGE),
+            average=np.full(users, allocation.LEAST_AVERAGE),
             last_served=np.full(users, -1.0),
             backlog=np.where(self.full_buffer, FULL_BUFFER_BYTES, 0).astype(np.int64),
             waiting=np.zeros(users),
@@ -168,6 +170,7 @@ class Mac:
         standing = np.zeros(users, allocation.STANDING)
         standing["period"] = np.round(period / self._duration) * persistent
         self._frame = self._lay_out_frame(rules, standing, sectors)
+        self._everything = np.ones(len(self._frame.bursts), np.bool_)
         self._retransmits = np.zeros(users, np.bool_)
         self._wanted_slots, self._urgency = np.zeros(users), np.zeros(users)
         self._stage = "updated"
@@ -177,12 +180,12 @@ class Mac:
 
         They may be sent in the next frame that is assigned, so offer them once they have arrived.
         """
-        if not (np.size(user) or np.size(time) or np.size(size) or np.size(tag)):
-            return
         user, size = np.ascontiguousarray(user, np.int32), np.ascontiguousarray(size, np.int32)
         time, tag = np.ascontiguousarray(time, np.float64), np.ascontiguousarray(tag, np.int64)
         if not user.shape == time.shape == size.shape == tag.shape:
             raise ValueError("user, time, size and tag must have one entry for each packet")
+        if not len(user):
+            return
         if self.full_buffer.take(user, mode="clip").any():
             raise ValueError("a user with a full buffer takes no packets; see Flows.full_buffer")
         self.queues.add(user, time, size, tag)
@@ -215,9 +218,11 @@ class Mac:
         state.users.priority[:] = self.checked(wanted)
         if state.rules.group > 1:
             state = self._value_pairs(state)
-        bursts = state.bursts[: allocation.allocate(state, self.room, self.map_room)]
-        view.average *= state.decay[-1]
-        np.maximum(view.average, _LEAST_AVERAGE, out=view.average)
+        room, map_room = (
+            np.ascontiguousarray(self.room, float),
+            np.ascontiguousarray(self.map_room, float),
+        )
+        bursts = state.bursts[: allocation.allocate(state, room, map_room)]
         self.harq.start(bursts)
         self.payload = bursts["size"] * (bursts["attempt"] == 0)
         if self._has_packets:
@@ -233,7 +238,7 @@ class Mac:
         """
         bursts, frame = self._frame.bursts[: len(self.payload)], self.view.frame
         decoded = np.ascontiguousarray(decoded, np.bool_)
-        everything = np.ones(len(bursts), np.bool_)
+        everything = self._everything[: len(bursts)]
         heard = everything if heard is None else np.ascontiguousarray(heard, np.bool_)
         if not (self._stage == "assigned" and decoded.shape == heard.shape == bursts.shape):
             raise ValueError("update follows assign, with one entry for each of its bursts")
@@ -247,7 +252,7 @@ class Mac:
             self.queues.settle(bursts, self.fate)
         if self._requests:
             self._requests.update(bursts, self.payload, self.fate, self.queues.ledger.queued)
-        return self.queues.take_departures()
+        return self.queues.take_departures() if self._has_packets else _NO_DEPARTURES
 
     def checked(self, priorities: ArrayLike) -> Array:
         """`priorities` as an array over (user, band or 1), if they are fit to schedule by."""
@@ -257,9 +262,7 @@ class Mac:
                 f"a scheduler's priorities must have shape (user,) or (user, band) = {shape}, "
                 f"got {priority.shape}"
             )
-        if not (
-            np.minimum.reduce(priority, None) >= 0 and np.maximum.reduce(priority, None) < np.inf
-        ):
+        if not _all_within(priority.ravel(), 0.0, sys.float_info.max):
             raise ValueError(
                 "a scheduler's priorities must be finite and 0 or more, got values from "
                 f"{priority.min()} to {priority.max()} in frame {self.view.frame}"
@@ -308,7 +311,7 @@ class Mac:
             self.queues.survey(now, delivery, known, view.backlog, view.waiting)
         state = self._frame
         state.users.backlog[:], state.users.processes[:] = view.backlog, self.harq.free
-        state.users.subchannels[:] = self.power.subchannels if self.power else self.subframe.slots
+        state.users.subchannels[:] = self.power.subchannels if self.power else state.rules.slots
         users_now = state.users._replace(backoff=self._backoff())
         self._frame = state._replace(number=frame, users=users_now)
         return due
@@ -316,7 +319,9 @@ class Mac:
     def _backoff(self) -> Array:
         backoff = np.ascontiguousarray(self.link_adaptation.backoff(self.feedback), np.float32)
         shape = (len(self.sector), len(self.formats.rate))
-        if backoff.shape not in (shape[:1], shape) or math.isnan(np.maximum.reduce(backoff, None)):
+        if backoff.shape not in (shape[:1], shape) or not _all_within(
+            backoff.ravel(), -np.inf, np.inf
+        ):
             raise ValueError(
                 f"{type(self.link_adaptation).__name__}.backoff must return an array without NaN "
                 f"of shape (user,) or (user, format) = {shape}, got shape {backoff.shape}"
@@ -390,7 +395,7 @@ class Mac:
         return allocation.Frame(
             number=0,
             rules=rules,
-            formats=self.formats,
+            formats=Formats(*map(np.ascontiguousarray, self.formats, _FORMAT_TYPES)),
             users=allocation.Users(
                 backlog=view.backlog.copy(),
                 cut_bytes=self.queues.cut_bytes,
@@ -420,6 +425,15 @@ class Mac:
             gaps=np.zeros(bands + rules.slots, allocation.GAP),
             bursts=np.zeros(min(2 * sectors * rules.slots, len(self.harq.last)), BURST),
         )
+
+
+@kernel
+def _all_within(values: Array, least: float, most: float) -> bool:
+    """NaN is not."""
+    outside = 0
+    for i in range(len(values)):
+        outside += not (values[i] >= least) & (values[i] <= most)
+    return outside == 0
 
 
 def _serving_sectors(sector: ArrayLike, sectors: int | None) -> Array:

@@ -19,6 +19,7 @@ class Partitions:
         self._slots, self._length = subframe.slots, subframe.partition_slots
         first = np.arange(0, subframe.slots, subframe.partition_slots)
         lengths = np.minimum(subframe.slots - first, subframe.partition_slots)
+        self._partition_of_row = np.tile(np.arange(self._slots) // self._length, sectors)
         self._weight = (lengths / subframe.slots).astype(np.float32)
         whole = np.zeros(sectors * len(first), BURST)
         whole["sector"] = np.arange(sectors).repeat(len(first))
@@ -27,6 +28,12 @@ class Partitions:
         filled = places.occupy(whole, rows, per_slot, np.arange(len(whole)), len(whole))
         overlap = (filled @ places.share[rows].T).reshape(sectors, len(first), sectors, len(first))
         self._overlap = np.ascontiguousarray(overlap.transpose(0, 1, 3, 2))
+
+    def over_band(self, bursts: Array, power: Array) -> Array:
+        """Each sector's mean power on a tone, from its `power` (sector,) on those that it uses."""
+        mean = np.zeros(len(power), np.float32)
+        _average(bursts, power, self._slots, mean)
+        return mean
 
     def at_sectors(self, bursts: Array, power: Array, sender: Array, gain: Array) -> Array:
         """Mean power in each (sector, partition), from each burst's on a tone and the senders'
@@ -39,12 +46,20 @@ class Partitions:
         """As `Places.mean_over_bursts`, for `values` (receiver, partition or 1)."""
         if values.shape[1] == 1:
             return values.take(receiver, axis=0)
-        own: Array = values[receiver, rows % self._slots // self._length]
+        own: Array = values[receiver, self._partition_of_row[rows]]
         return own[:, None]
 
     def mean_over_bands(self, values: Array) -> Array:
         """As `Places.mean_over_bands`; partitions have one band."""
         return values if values.shape[1] == 1 else (values @ self._weight)[:, None]
+
+
+@kernel
+def _average(bursts: Array, power: Array, slots: int, mean: Array) -> None:
+    for burst in bursts:
+        mean[burst.sector] += burst.slots
+    for sector in range(len(mean)):
+        mean[sector] *= power[sector] / slots
 
 
 @kernel

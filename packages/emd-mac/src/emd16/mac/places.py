@@ -109,15 +109,18 @@ def _locate(
 ) -> None:
     length, shares, samples = tables
     for i, burst in enumerate(bursts):
-        row = rows[i] = burst.sector * cells.shape[1] * slot_times + burst.first_slot
-        if length[row] == burst.slots:
+        first, slots = np.int64(burst.first_slot), np.int64(burst.slots)
+        if first % slot_times + slots <= slot_times:  # all bursts within a subchannel lie alike
+            first, slots = first - first % slot_times, np.int64(slot_times)
+        row = rows[i] = burst.sector * cells.shape[1] * slot_times + first
+        if length[row] == slots:
             continue
-        length[row] = burst.slots
-        share, first, stop = shares[row], burst.first_slot, burst.first_slot + burst.slots
+        length[row] = slots
+        share, stop = shares[row], first + slots
         share.fill(0)
         for subchannel in range(first // slot_times, (stop - 1) // slot_times + 1):
             held = min(stop, (subchannel + 1) * slot_times) - max(first, subchannel * slot_times)
-            part = held / (burst.slots * cells.shape[2])
+            part = held / (slots * cells.shape[2])
             for cell in cells[burst.sector, subchannel]:
                 share[cell] += part
         _sample(share, order, samples[row])

@@ -31,14 +31,14 @@ class NetworkFading:
     """
 
     def __init__(self, links: fading.LinkFading, flat: Callable[[], fading.FlatFading]) -> None:
-        self.generator = links.generator
+        self.generator, self.fixed_rows = links.generator, links.fixed_rows
         self.response = links.response
         self.power = links.power
         self.wideband_power = links.wideband_power
         self._build_flat = flat
 
-    def flat_power(self, frame: int, users: Ints) -> Floats:
-        """[i, sector]: flat Rayleigh power on each link of users[i] (section 12, step 4)."""
+    def flat_power(self, frame: int, users: Ints) -> tuple[Floats, Ints]:
+        """[row, sector]: flat Rayleigh power (section 12, step 4); and each user's row."""
         return self._flat.power(frame, users)
 
     @cached_property

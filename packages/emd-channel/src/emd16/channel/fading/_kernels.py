@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from emd16.channel._jit import frame_kernel, inline, kernel
-from emd16.channel._vectors import prefetch
+from emd16.channel._jit import inline, kernel
 
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
@@ -275,13 +274,3 @@ def ring_values(table: Floats, rings: Ints, frame: int, links: Ints) -> Floats:
         link = u64(links[i])
         values[i] = table[u64(_row(rings[link, 0], rings[link, 1], frame))]
     return values
-
-
-@frame_kernel
-def copy_rows(table: Floats, rows: Ints, out: Floats) -> None:
-    """out[i] = table[rows[i]], for two dimensions."""
-    for i in range(len(rows)):
-        row = u64(rows[i])
-        prefetch(table[rows[min(i + 8, len(rows) - 1)]])
-        for k in range(table.shape[1]):
-            out[i, k] = table[row, k]

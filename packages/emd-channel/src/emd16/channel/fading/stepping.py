@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from emd16.channel._arguments import Seed, choice
 from emd16.channel._draws import branch
+from emd16.channel._vectors import LINE_BYTES
 from emd16.channel.fading import _kernels, shared
 from emd16.channel.fading._kernels import Doubles, Floats, Ints
 from emd16.channel.fading.doppler import equal_power_bands
@@ -36,6 +37,7 @@ from emd16.channel.fading.links import (
 )
 from emd16.channel.fading.profiles import Profile
 from emd16.channel.fading.spatial import AntennaArray, port_matrix
+from emd16.channel.interference import mean_over_tones
 
 _FLAT_SINUSOIDS = 16
 
@@ -60,6 +62,13 @@ def choose_generator(
     return "exact" if reason else "shared"
 
 
+def _aligned(*shape: int) -> Floats:
+    """An empty array that starts a cache line, so that no vector of its rows straddles two."""
+    size = math.prod(shape)
+    spare = np.empty(size + LINE_BYTES // 4, np.float32)
+    return spare[-spare.ctypes.data % LINE_BYTES // 4 :][:size].reshape(shape)
+
+
 class _Scratch:
     """An array that grows to the most rows ever asked for."""
 
@@ -68,7 +77,7 @@ class _Scratch:
 
     def take(self, rows: int) -> Floats:
         if rows > len(self._array):
-            self._array = np.empty((rows + rows // 8, *self._array.shape[1:]), np.float32)
+            self._array = _aligned(rows + rows // 8, *self._array.shape[1:])
         return self._array[:rows]
 
 
@@ -165,6 +174,11 @@ class LinkFading:
                 self._fillers.append(_independent(taps, matrix, frame_duration))
                 self._wideband_fillers.append(_wideband(taps, matrix, frame_duration))
 
+    @property
+    def fixed_rows(self) -> bool:
+        """Whether `response` always returns the same channels, and only the rows change."""
+        return self._response_table is not None
+
     def response(self, frame: int, links: Ints) -> tuple[Floats, Ints]:
         """`h[row, rx, tx, 2 (re, im), tone]` and `rows`: links[i] has the channel h[rows[i]]."""
         if self._response_table is not None:
@@ -192,12 +206,10 @@ class LinkFading:
         """[i]: the mean over the tones of what `power` gives for links[i]."""
         if self._power_table is not None:
             if self._wideband_table is None:
-                self._wideband_table = self._power_table().mean(axis=1)
+                self._wideband_table = mean_over_tones(self._power_table(), slice(None))
             return _kernels.ring_values(self._wideband_table, self._readers, frame, links)
         if not self._wideband_fillers:
-            power, rows = self.power(frame, links)
-            means: Floats = power @ np.full(power.shape[1], 1 / power.shape[1], np.float32)
-            return means[rows]
+            return mean_over_tones(*self.power(frame, links))
         means, rows = np.empty(len(links), np.float32), np.empty(len(links), np.int32)
         for kind, some, part in self._by_kind(links, rows):
             self._wideband_fillers[kind](frame, some, means[part])
@@ -237,7 +249,7 @@ class LinkFading:
 
         tones = self._pair_shape[2]
         as_tones = rings.rows * tones * (8 * ends.pairs + 4) <= shared.TABLE_BYTES
-        table = np.empty((rings.rows if as_tones else 0, *self._pair_shape), np.float32)
+        table = _aligned(rings.rows if as_tones else 0, *self._pair_shape)
         fillers, kept_taps, mixed = [], [], False
         for number, (k, matrix) in enumerate(zip(kinds, matrices, strict=True)):
             profile, rows = k.profile, rings.rows_of(number)
@@ -274,7 +286,7 @@ class LinkFading:
 
 def _power_table(table: Floats, kept_taps: list[tuple[Floats, Floats, slice]], rows: int) -> Floats:
     """Each row's mean power: from the table of tones, or if that is empty from the taps."""
-    power = np.empty((rows, table.shape[3]), np.float32)
+    power = _aligned(rows, table.shape[3])
     _kernels.mean_power(table, power)
     h = np.empty((chunk_size(math.prod(table.shape[1:])), *table.shape[1:]), np.float32)
     for taps, matrix, ring in kept_taps:
@@ -366,12 +378,11 @@ class FlatFading:
         if choice("generator", generator, ("shared", "exact", "rays")) == "shared":
             self._share(serving.astype(np.int32), rng)
 
-    def power(self, frame: int, users: Ints) -> Floats:
-        """[i, sector]: the power on each link of users[i]."""
-        out = self._out.take(len(users))
+    def power(self, frame: int, users: Ints) -> tuple[Floats, Ints]:
+        """`p[row, sector]` and `rows`: the links of users[i] have the powers p[rows[i]]."""
         if self._table is not None:
-            _kernels.copy_rows(self._table, _kernels.ring_rows(self._readers, frame, users), out)
-            return out
+            return self._table, _kernels.ring_rows(self._readers, frame, users)
+        out = self._out.take(len(users))
         rms = np.full(2 * self._sectors, np.sqrt(self._mean / 2), np.float32)
         kind = self._kind[users]
         for number, k in enumerate(self._kinds):
@@ -385,7 +396,7 @@ class FlatFading:
             bands = equal_power_bands(k.spectrum, _FLAT_SINUSOIDS)
             _kernels.sum_sinusoids(keys, cycles, bands, rms, h)
             out[chosen] = h[:, 0, 0] ** 2 + h[:, 0, 1] ** 2
-        return out
+        return out, np.arange(len(users), dtype=np.int32)
 
     def _share(self, serving: Ints, rng: np.random.Generator) -> None:
         """Each sector has a process of its own, so a user reads one row."""

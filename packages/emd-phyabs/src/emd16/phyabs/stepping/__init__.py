@@ -8,6 +8,7 @@ from emd16.phyabs.stepping.decoder import Decoder
 from emd16.phyabs.stepping.errors import Format, burst_errors
 from emd16.phyabs.stepping.mapper import Mapper
 from emd16.phyabs.stepping.receiver import CODEWORD, Receiver, Signals, whiten, whiten_into
+from emd16.phyabs.stepping.report_table import ReportTable
 from emd16.phyabs.stepping.trial import FormatTrial
 from emd16.phyabs.stepping.weights import Beamforming, Codebook, CyclicDelay, precode
 
@@ -23,6 +24,7 @@ __all__ = [
     "FormatTrial",
     "Mapper",
     "Receiver",
+    "ReportTable",
     "Signals",
     "burst_errors",
     "precode",

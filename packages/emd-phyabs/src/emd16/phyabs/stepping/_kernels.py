@@ -4,74 +4,74 @@ They share a file so that a report can pass from one to the other without leavin
 `signals` is a `Signals`, and `noise` is (reception or 1, band).
 """
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from emd16.phyabs._jit import frame_kernel, frame_part
-from emd16.phyabs.stepping._lanes import WIDTH, load, prefetch, spread, store
-from emd16.phyabs.stepping._rows import DROPPED_BITS, LANES, sum_rows
+from emd16.phyabs.stepping._lanes import AHEAD, WIDTH, load, prefetch, spread, store
+from emd16.phyabs.stepping._rows import LANES, odds_of_rows
 
 Array = NDArray[Any]
 
 COMBINED, FIRST = 0, 1
 """Planes of a result: both columns combined, then each as a stream of its own."""
 
-_AHEAD = 4  # receptions whose channels are on their way from memory
-
 
 @frame_part
-def _start(signals: Any, i: int, noise: Array, inverse_noise: Array) -> None:
-    """Spread reception i's inverse noise over its tones, and send for a later one's channel."""
-    if i + _AHEAD < len(signals.rows):
-        prefetch(signals.h[signals.rows[i + _AHEAD, 0]])
-    if i >= len(noise):
-        return
-    width = len(inverse_noise) // noise.shape[1]
-    for band in range(noise.shape[1]):
-        part, inverse = (
-            inverse_noise[band * width : (band + 1) * width],
-            np.float32(1) / noise[i, band],
-        )
-        for t in range(0, width, WIDTH):
-            store(part, t, spread(inverse))
+def _start(signals: Any, i: int, noise: Array, inverse_noise: Array) -> Any:
+    """Reception i's two channels and powers, with its inverse noise spread over the tones.
+
+    Unsigned indices spare numba's test for negative ones.
+    """
+    h, rows, at = signals.h, signals.rows, np.uint64(i)
+    if i + AHEAD < len(rows):
+        prefetch(h[np.uint32(rows[at + np.uint64(AHEAD), 0])])
+    if i < len(noise):
+        width = np.uint32(len(inverse_noise)) // np.uint32(noise.shape[1])
+        for band in range(noise.shape[1]):
+            inverse = spread(np.float32(1) / noise[at, band])
+            for t in range(band * width, (band + 1) * width, WIDTH):
+                store(inverse_noise, t, inverse)  # the next band overwrites what is too much
+    one, other = h[np.uint32(rows[at, 0])], h[np.uint32(rows[at, -1])]
+    return one, other, signals.power[at, 0], signals.power[at, -1]
 
 
 @frame_part
 def _products(one: Array, other: Array, antenna: int, t: int) -> tuple[Any, Any, Any, Any]:
-    last = other.shape[1] - 1
-    xr, xi = load(one[antenna, 0, 0], t), load(one[antenna, 0, 1], t)
-    yr, yi = load(other[antenna, last, 0], t), load(other[antenna, last, 1], t)
+    x, y = one[antenna, 0], other[antenna, np.uint64(other.shape[1] - 1)]
+    xr, xi, yr, yi = load(x[0], t), load(x[1], t), load(y[0], t), load(y[1], t)
     return xr * xr + xi * xi, yr * yr + yi * yi, xr * yr + xi * yi, xr * yi - xi * yr
 
 
 @frame_part
-def _gram(signals: Any, i: int, t: int, inverse_noise: Array) -> tuple[Any, Any, Any, Any, Any]:
+def _gram(reception: Any, t: int, inverse_noise: Array) -> tuple[Any, Any, Any, Any, Any]:
     """g00, g11, Re g01, Im g01 and the determinant of G = H^H H / noise, at the powers given."""
-    one, other = signals.h[signals.rows[i, 0]], signals.h[signals.rows[i, 1]]
+    one, other, power0, power1 = reception
     g00, g11, real, imag = _products(one, other, 0, t)
     for antenna in range(1, one.shape[0]):
         a, b, c, d = _products(one, other, antenna, t)
         g00, g11, real, imag = g00 + a, g11 + b, real + c, imag + d
     scale = load(inverse_noise, t)
-    first, second = scale * signals.power[i, 0], scale * signals.power[i, 1]
+    first, second = scale * power0, scale * power1
     determinant = abs(g00 * g11 - (real * real + imag * imag)) * first * second
-    cross = scale * np.sqrt(signals.power[i, 0] * signals.power[i, 1])
+    cross = scale * np.sqrt(power0 * power1)
     return g00 * first, g11 * second, real * cross, imag * cross, determinant
 
 
 @frame_part
 def _detect(
-    signals: Any, i: int, inverse_noise: Array, distortion: Any, planes: tuple[int, int], out: Array
+    reception: Any, inverse_noise: Array, distortion: Any, planes: tuple[int, int], out: Array
 ) -> None:
     """Equations (70) and (73) in white noise, and (77), into the planes in `range(*planes)`.
 
     Distortion takes the signal's path (equation 87), so each stream carries 1 + distortion.
     """
-    total = 1 + distortion
+    total = np.float32(1) + distortion
     for t in range(0, out.shape[1], WIDTH):
-        g00, g11, _, _, determinant = _gram(signals, i, t, inverse_noise)
+        g00, g11, _, _, determinant = _gram(reception, t, inverse_noise)
         if planes[0] == COMBINED:
             store(out[COMBINED], t, (g00 + g11) / (1 + distortion * (g00 + g11)))
         if planes[1] > FIRST:
@@ -83,17 +83,17 @@ def _detect(
 @frame_kernel
 def linear(signals: Any, noise: Array, distortion: Any, scratch: Array, out: Array) -> None:
     for i in range(len(out)):
-        _start(signals, i, noise, scratch)
-        _detect(signals, i, scratch, distortion, (COMBINED, FIRST + 2), out[i])
+        reception = _start(signals, i, noise, scratch)
+        _detect(reception, scratch, distortion, (COMBINED, FIRST + 2), out[i])
 
 
 @frame_kernel
 def distorted_gram(signals: Any, noise: Array, distortion: Any, scratch: Array, out: Array) -> None:
     """G (I + distortion G)^-1."""
     for i in range(len(out)):
-        _start(signals, i, noise, scratch)
+        reception = _start(signals, i, noise, scratch)
         for t in range(0, out.shape[2], WIDTH):
-            g00, g11, real, imag, determinant = _gram(signals, i, t, scratch)
+            g00, g11, real, imag, determinant = _gram(reception, t, scratch)
             shrink = 1 / (1 + distortion * (g00 + g11 + distortion * determinant))
             store(out[i, 0], t, (g00 + distortion * determinant) * shrink)
             store(out[i, 1], t, (g11 + distortion * determinant) * shrink)
@@ -104,46 +104,36 @@ def distorted_gram(signals: Any, noise: Array, distortion: Any, scratch: Array, 
 @frame_kernel
 def scale(signals: Any, noise: Array, scratch: Array, out: Array, out_rows: Array) -> None:
     """The channels at unit power in unit noise, into `out[out_rows]`, on the tones that it has."""
-    step = np.uint64(signals.h.shape[4] // len(scratch))
+    step, amplitude = signals.h.shape[4] // out.shape[4], scratch[1]
     for i, row in enumerate(out_rows):
-        _start(signals, i, noise, scratch)
+        one, other, power0, power1 = _start(signals, i, noise, scratch[0])
         for column in range(out.shape[2]):
-            link, target = signals.h[signals.rows[i, column]], out[row]
-            for t in range(np.uint64(len(scratch))):
-                amplitude = np.sqrt(scratch[t] * signals.power[i, column])
-                tone = t * step + (step >> np.uint64(1))
-                for antenna in range(out.shape[1]):
-                    source, scaled = link[antenna, -column], target[antenna, column]
-                    scaled[0, t] = amplitude * source[0, tone]
-                    scaled[1, t] = amplitude * source[1, tone]
-
-
-@frame_part
-def _invert(inverse: Array, total: Any, count: Any) -> Any:
-    # The odds keep their precision at both ends, where the deficit or the information is tiny.
-    odds = np.float32((np.float32(count) - total) / total)
-    return inverse[odds.view(np.uint32) >> np.uint32(DROPPED_BITS)]
+            link, power = (other, power1) if column else (one, power0)
+            for t in range(0, len(amplitude), WIDTH):
+                store(amplitude, t, math.sqrt(load(scratch[0], t) * power))
+            for antenna in range(out.shape[1]):
+                source, scaled = link[antenna, -column], out[row, antenna, column]
+                for t in range(len(amplitude)):
+                    tone = np.uint64(t * step + (step >> 1))
+                    scaled[0, t] = amplitude[t] * source[0, tone]
+                    scaled[1, t] = amplitude[t] * source[1, tone]
 
 
 @frame_part
 def _map_bands(tables: tuple[Array, Array], sinr: Array, out: Array, first_column: int) -> None:
-    """Equation (38) over all planes of `sinr` (plane, tone), into `out` (band, column)."""
+    """Equation (38) over all planes of `sinr` (plane, tone), into `out` (band, column).
+
+    The odds keep their precision at both ends, where the deficit or the information is tiny.
+    """
     forward, inverse = tables
-    planes, width = len(sinr), np.uint32(sinr.shape[1]) // np.uint32(len(out))
+    width = np.uint32(sinr.shape[1]) // np.uint32(len(out))
     for band in range(len(out)):
         for block in range(len(forward)):
-            a, b, c, d = sum_rows(forward[block], sinr[0][band * width : (band + 1) * width])
-            for plane in range(1, planes):
-                more = sum_rows(forward[block], sinr[plane][band * width : (band + 1) * width])
-                a, b, c, d = a + more[0], b + more[1], c + more[2], d + more[3]
-            curve, row = block * LANES, out[band, first_column:]
-            row[curve] = _invert(inverse[curve], a, width * planes)
-            if curve + 1 < len(inverse):
-                row[curve + 1] = _invert(inverse[curve + 1], b, width * planes)
-            if curve + 2 < len(inverse):
-                row[curve + 2] = _invert(inverse[curve + 2], c, width * planes)
-            if curve + 3 < len(inverse):
-                row[curve + 3] = _invert(inverse[curve + 3], d, width * planes)
+            odds = odds_of_rows(forward[block], sinr, band * width, width)
+            for lane in range(LANES):
+                curve = np.uint64(block * LANES + lane)
+                if curve < len(inverse):
+                    out[band, np.uint64(first_column) + curve] = inverse[curve, odds[lane]]
 
 
 @frame_kernel
@@ -156,12 +146,12 @@ def map_bands(
 
 @frame_kernel
 def map_rows(
-    tables: tuple[Array, Array], sinr: Array, rows: Array, lengths: Array, curves: Array, out: Array
+    tables: tuple[Array, Array], sinr: Array, lengths: Array, curves: Array, out: Array
 ) -> None:
     forward, inverse = tables
     for i, curve in enumerate(curves):
-        totals = sum_rows(forward[curve // LANES], sinr[rows[i]][: lengths[i]])
-        out[i] = _invert(inverse[curve], totals[curve % LANES], lengths[i])
+        odds = odds_of_rows(forward[curve // LANES], sinr[i : i + 1], 0, lengths[i])
+        out[i] = inverse[curve, odds[curve % LANES]]
 
 
 @frame_kernel
@@ -186,10 +176,8 @@ def report(
     for start in range(0, len(out), batch):
         count = min(batch, len(out) - start)
         for k in range(count):
-            _start(signals, start + k, noise, scratch[batch, 0])
-            _detect(
-                signals, start + k, scratch[batch, 0], distortion, (lowest, highest), scratch[k]
-            )
+            reception = _start(signals, start + k, noise, scratch[batch, 0])
+            _detect(reception, scratch[batch, 0], distortion, (lowest, highest), scratch[k])
         for word in codewords:
             for k in range(count):
                 sinr = scratch[k][word.first_plane : word.first_plane + word.planes]

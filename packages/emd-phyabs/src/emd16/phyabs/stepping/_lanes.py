@@ -4,6 +4,7 @@ Left to itself, the compiler spends more on setting up a loop of 48 tones than o
 lowers these vectors to whatever the processor has, so nothing here is tied to one instruction set.
 """
 
+import math
 import operator
 from typing import Any
 
@@ -13,6 +14,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 WIDTH = 16
+AHEAD = 4
+"""Receptions whose channels are on their way from memory."""
 
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 _WORD = ir.IntType(32)
@@ -69,7 +72,15 @@ def store(typing_context: Any, row: Any, start: Any, value: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         window = _window(context, builder, row, *arguments[:2])
-        _call(builder, f"llvm.masked.store.v{WIDTH}f32.p0", ir.VoidType(), arguments[2], *window)
+        size = context.make_array(row)(context, builder, arguments[0]).nitems
+        whole = builder.icmp_signed(">=", builder.sub(size, arguments[1]), size.type(WIDTH))
+        # Without AVX-512, a masked store costs as much as a dozen plain ones.
+        with builder.if_else(whole, likely=True) as (plain, masked):
+            with plain:
+                builder.store(arguments[2], window[0], align=4)
+            with masked:
+                name = f"llvm.masked.store.v{WIDTH}f32.p0"
+                _call(builder, name, ir.VoidType(), arguments[2], *window)
 
     return (types.none(row, types.intp, _LANES), generate) if _is_row(row) else None
 
@@ -86,24 +97,14 @@ def prefetch(typing_context: Any, block: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         array = context.make_array(block)(context, builder, arguments[0])
-        size, data = (
-            builder.mul(array.nitems, array.itemsize),
-            builder.bitcast(array.data, cgutils.voidptr_t),
-        )
-        with cgutils.for_range_slice(builder, size.type(0), size, size.type(_LINE_BYTES)) as (
-            at,
-            _,
-        ):
+        word = array.nitems.type
+        start = builder.ptrtoint(array.data, word)
+        stop = builder.add(start, builder.mul(array.nitems, array.itemsize))
+        start = builder.and_(start, word(-_LINE_BYTES))
+        with cgutils.for_range_slice(builder, start, stop, word(_LINE_BYTES)) as (at, _):
+            line = builder.inttoptr(at, cgutils.voidptr_t)
             read, keep, data_cache = _WORD(0), _WORD(3), _WORD(1)
-            _call(
-                builder,
-                "llvm.prefetch.p0",
-                ir.VoidType(),
-                builder.gep(data, [at]),
-                read,
-                keep,
-                data_cache,
-            )
+            _call(builder, "llvm.prefetch.p0", ir.VoidType(), line, read, keep, data_cache)
 
     return types.none(block), generate
 
@@ -127,7 +128,7 @@ def _define(function: Any, instruction: Any) -> None:
         return _LANES(operands), generate
 
     options = {"jit_options": {"forceinline": True, "_nrt": False}}
-    if function is abs:
+    if function in (abs, math.sqrt):
         overload(function, **options)(lambda a: (lambda a: apply((a,))) if a == _LANES else None)
     else:
         overload(function, **options)(
@@ -140,3 +141,4 @@ _define(operator.sub, lambda builder, a, b: builder.fsub(a, b, flags=_FLAGS))
 _define(operator.mul, lambda builder, a, b: builder.fmul(a, b, flags=_FLAGS))
 _define(operator.truediv, lambda builder, a, b: builder.fdiv(a, b))
 _define(abs, lambda builder, a: _call(builder, f"llvm.fabs.v{WIDTH}f32", _VECTOR, a))
+_define(math.sqrt, lambda builder, a: _call(builder, f"llvm.sqrt.v{WIDTH}f32", _VECTOR, a))

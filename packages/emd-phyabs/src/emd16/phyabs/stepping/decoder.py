@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emd16.phyabs._jit import frame_kernel, frame_part
-from emd16.phyabs.stepping._lanes import WIDTH, load, store
+from emd16.phyabs.stepping._lanes import AHEAD, WIDTH, load, prefetch, store
 from emd16.phyabs.stepping.errors import QUARTERS, BurstErrors
 from emd16.phyabs.stepping.mapper import Mapper
 
 Array = NDArray[Any]
 
-_FORMAT = np.dtype(
+_FORMAT, _SLOTS, _EXTRA, _LENGTH, _CURVE = range(5)
+_LAYOUT = np.dtype(
     [(name, np.int32) for name in ("first_plane", "streams", "quarters", "repetition")]
     + [("repetition_db", np.float32)]
 )
@@ -42,7 +43,7 @@ class Decoder:
                 )
                 for each, schemes in zip(errors.formats, errors.schemes, strict=True)
             ],
-            _FORMAT,
+            _LAYOUT,
         )
         self._formats["repetition_db"] = 10 * np.log10(self._formats["repetition"])
         widest = max(map(len, errors.schemes))
@@ -69,13 +70,13 @@ class Decoder:
         samples, places
             `samples[places[i]]` are the tones of burst i's sample of symbols.
         """
-        rows, format_, slots, length, extra, curve = index = np.empty((6, len(bursts)), np.int32)
+        index = np.empty((5, len(bursts)), np.int32)
         # Most bursts succeed at once, so only a failed one's SINRs are put away.
         combined = np.empty((len(bursts), self._soft.shape[1]), np.float32)
         state = (self._formats, self._curve, self._soft, self._sent)
         _combine(bursts, heard, sinr, samples, places, state, self._scratch, combined, index)
-        effective = self._mapper.of_rows(combined, rows, length, curve)
-        failure = self._errors.probability(format_, slots, extra, effective)
+        effective = self._mapper.of_rows(combined, index[_LENGTH], index[_CURVE])
+        failure = self._errors.probability(index[_FORMAT], index[_SLOTS], index[_EXTRA], effective)
         decoded = self._rng.random(len(bursts)) >= failure
         _conclude(bursts, heard, state, combined, decoded, effective)
         return decoded, effective
@@ -97,6 +98,12 @@ def _sum_copies(plane: Array, tones: Array, repetition: int, scratch: Array) -> 
         for copy in range(1, repetition):
             for m in range(0, size, WIDTH):
                 store(own, m, load(own, m) + load(twice, m + copy * size // repetition))
+
+
+@frame_part
+def _copy(source: Array, target: Array) -> None:
+    for m in range(0, len(source), WIDTH):
+        store(target, m, load(source, m))
 
 
 @frame_part
@@ -124,17 +131,22 @@ def _combine(
     formats, curves, soft, sent = state
     size = samples.shape[1]
     for i, burst in enumerate(bursts):
+        prefetch(samples[places[min(i + AHEAD, len(places) - 1)]])
         format_, tones, buffer = formats[burst.format], samples[places[i]], combined[i]
         streams, ring, count, start = format_.streams, format_.quarters * size // QUARTERS, size, 0
         buffer.fill(0)
         if burst.attempt:
             count = (size * burst.slots + burst.original_slots // 2) // burst.original_slots
             start = sent[burst.process]
-            for m in range(streams * ring):
-                buffer[m] = soft[burst.process, m]
+            _copy(soft[burst.process], buffer)
         # The streams interleave in the buffer, so that any filled part of it has both.
         for stream in range(streams if heard[i] else 0):
-            _sum_copies(sinr[i, format_.first_plane + stream], tones, format_.repetition, scratch)
+            plane = sinr[i, format_.first_plane + stream]
+            if burst.attempt == 0 and format_.repetition == 1:  # the commonest, with nothing to add
+                for m in range(size):
+                    buffer[np.uint64(m * streams + stream)] = plane[np.uint16(tones[m])]
+                continue
+            _sum_copies(plane, tones, format_.repetition, scratch)
             done = 0
             while done < count:
                 position, first = ((start + done) % ring, done % size) if start + done else (0, 0)
@@ -145,9 +157,10 @@ def _combine(
                 done += run
         sent[burst.process] = start + count
         quarters = min((start + count) * QUARTERS // size, format_.quarters) if start else QUARTERS
-        index[0, i], index[1, i], index[2, i] = i, burst.format, burst.original_slots
-        index[3, i] = streams * (quarters * size // QUARTERS)
-        index[4, i], index[5, i] = quarters - QUARTERS, curves[burst.format, quarters - QUARTERS]
+        index[_FORMAT, i], index[_SLOTS, i] = burst.format, burst.original_slots
+        index[_LENGTH, i] = streams * (quarters * size // QUARTERS)
+        index[_EXTRA, i] = quarters - QUARTERS
+        index[_CURVE, i] = curves[burst.format, quarters - QUARTERS]
 
 
 @frame_kernel
@@ -163,5 +176,5 @@ def _conclude(
     for i, burst in enumerate(bursts):
         decoded[i] &= heard[i]
         effective[i] -= formats[burst.format].repetition_db
-        for m in range(0 if decoded[i] else soft.shape[1]):
-            soft[burst.process, m] = combined[i, m]
+        if not decoded[i]:
+            _copy(combined[i], soft[burst.process])

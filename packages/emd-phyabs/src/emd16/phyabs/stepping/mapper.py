@@ -21,7 +21,7 @@ _LEAST_DEFICIT = 1e-30
 
 
 class Mapper:
-    """Maps tones to one SINR in dB for each of several MCSs, to within 0.07 dB.
+    """Maps tones to one SINR in dB for each of several MCSs, to within 0.07 dB from -34 dB up.
 
     MCSs that share a mapping share a curve, unless `each_rate` keeps their code rates apart.
 
@@ -43,10 +43,10 @@ class Mapper:
         """From `sinr` (reception, plane, tone) into `out` (reception, band, curve)."""
         _kernels.map_bands(self.tables, sinr, first_plane, planes, out)
 
-    def of_rows(self, sinr: Array, rows: Array, lengths: Array, curves: Array) -> Array:
-        """For each i, that of `sinr[rows[i], :lengths[i]]` on one curve."""
-        out = np.empty(len(rows), np.float32)
-        _kernels.map_rows(self.tables, sinr, rows, lengths, curves, out)
+    def of_rows(self, sinr: Array, lengths: Array, curves: Array) -> Array:
+        """For each i, that of `sinr[i, :lengths[i]]` on one curve."""
+        out = np.empty(len(sinr), np.float32)
+        _kernels.map_rows(self.tables, sinr, lengths, curves, out)
         return out
 
 

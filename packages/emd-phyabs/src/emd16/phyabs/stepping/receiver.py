@@ -26,15 +26,16 @@ _BATCH = 8
 class Signals(NamedTuple):
     """Receptions of two columns each: two antennas or beams, or two users' single antennas.
 
-    The first column is `h[rows[i, 0], :, 0]` and the second `h[rows[i, 1], :, -1]`.
+    The first column is `h[rows[i, 0], :, 0]` and the second `h[rows[i, -1], :, -1]`. Where the
+    two have the same row or the same power, one entry may stand for both.
     """
 
     h: Array
     """float32 (row, rx, tx, re/im, tone)."""
     rows: Array
-    """int32 (reception, 2)."""
+    """int32 (reception, 2 or 1)."""
     power: Array
-    """float32 (reception, 2): received from each column at a channel gain of 1; 0 if unused."""
+    """float32 (reception, 2 or 1): received from each column at a gain of 1; 0 if unused."""
 
     def subset(self, index: Array) -> "Signals":
         return Signals(self.h, self.rows[index], self.power[index])
@@ -83,7 +84,7 @@ def whiten(signals: Signals, noise: Array, columns: int = 2) -> Signals:
         np.arange(count, dtype=np.int32),
     )
     whiten_into(signals, noise, out, rows)
-    return Signals(out, rows.repeat(2).reshape(count, 2), (signals.power > 0).astype(np.float32))
+    return Signals(out, rows[:, None], (signals.power > 0).astype(np.float32))
 
 
 def whiten_into(signals: Signals, noise: Array, out: Array, rows: Array) -> None:
@@ -93,7 +94,7 @@ def whiten_into(signals: Signals, noise: Array, out: Array, rows: Array) -> None
     """
     _, antennas, _, _, tones = out.shape
     if noise.ndim == 2:
-        _kernels.scale(signals, noise, np.empty(tones, np.float32), out, rows)
+        _kernels.scale(signals, noise, np.empty((2, tones), np.float32), out, rows)
     else:
         _decorrelate(signals, noise, np.empty((antennas, antennas + 2), np.complex128), out, rows)
 
@@ -110,8 +111,8 @@ def _decorrelate(signals: Signals, covariance: Array, work: Array, out: Array, r
                 for b in range(antennas):
                     work[a, b] = covariance[i, t, a, b]
                 for c in range(columns):
-                    parts = signals.h[signals.rows[i, c], a, -c]
-                    amplitude = np.sqrt(signals.power[i, c])
+                    parts = signals.h[signals.rows[i, -c], a, -c]
+                    amplitude = np.sqrt(signals.power[i, -c])
                     work[a, antennas + c] = amplitude * complex(parts[0, t], parts[1, t])
             for a in range(antennas):
                 pivot = max(

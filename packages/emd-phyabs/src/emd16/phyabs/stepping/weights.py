@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from emd16.phyabs._jit import frame_kernel
+from emd16.phyabs._jit import frame_kernel, frame_part
 from emd16.phyabs.precoding import cyclic_delay_weights
+from emd16.phyabs.stepping._lanes import AHEAD, WIDTH, load, prefetch, spread, store
 
 Array = NDArray[Any]
 
@@ -68,8 +69,8 @@ class Codebook:
 
 def precode(h: Array, rows: Array, weights: Array) -> Array:
     """The channels `h[rows]` through `weights` (reception or 1, band, tx, 2), laid out alike."""
-    out = np.zeros((len(rows), h.shape[1], 2, 2, h.shape[-1]), np.float32)
-    _precode(h, rows, weights, np.empty((2, h.shape[-1]), np.float32), out)
+    out = np.empty((len(rows), h.shape[1], 2, 2, h.shape[-1]), np.float32)
+    _precode(h, rows, weights, np.empty((h.shape[2], 2, 2, h.shape[-1]), np.float32), out)
     return out
 
 
@@ -127,19 +128,33 @@ def _strongest_beam(covariance: Array, work: Array, out: Array) -> None:
                 out[i, band, a, 0] = power[a, best] * (1 / np.sqrt(norm))
 
 
-@frame_kernel
-def _precode(h: Array, rows: Array, weights: Array, scratch: Array, out: Array) -> None:
-    wr, wi, width = scratch[0], scratch[1], h.shape[-1] // weights.shape[1]
-    for i, row in enumerate(rows):
-        own = weights[min(i, len(weights) - 1)]
-        for tx in range(h.shape[2]):
+@frame_part
+def _spread_weights(weights: Array, by_tone: Array) -> None:
+    """From (band, tx, column) to (tx, column, re/im, tone); a band overwrites the last's excess."""
+    width = by_tone.shape[3] // len(weights)
+    for band in range(len(weights)):
+        for tx in range(len(by_tone)):
             for column in range(2):
-                for band in range(len(own)):
-                    for t in range(band * width, (band + 1) * width):
-                        wr[t], wi[t] = own[band, tx, column].real, own[band, tx, column].imag
-                for rx in range(h.shape[1]):
-                    xr, xi = h[row, rx, tx, 0], h[row, rx, tx, 1]
-                    real, imag = out[i, rx, column, 0], out[i, rx, column, 1]
-                    for t in range(len(wr)):
-                        real[t] += xr[t] * wr[t] - xi[t] * wi[t]
-                        imag[t] += xr[t] * wi[t] + xi[t] * wr[t]
+                weight = weights[band, tx, column]
+                for t in range(band * width, (band + 1) * width, WIDTH):
+                    store(by_tone[tx, column, 0], t, spread(weight.real))
+                    store(by_tone[tx, column, 1], t, spread(weight.imag))
+
+
+@frame_kernel
+def _precode(h: Array, rows: Array, weights: Array, by_tone: Array, out: Array) -> None:
+    for i, row in enumerate(rows):
+        prefetch(h[rows[min(i + AHEAD, len(rows) - 1)]])
+        if i < len(weights):
+            _spread_weights(weights[i], by_tone)
+        for rx in range(h.shape[1]):
+            link = h[row, rx]
+            for column in range(2):
+                for t in range(0, h.shape[4], WIDTH):
+                    real = imag = spread(np.float32(0))
+                    for tx in range(len(link)):
+                        xr, xi = load(link[tx, 0], t), load(link[tx, 1], t)
+                        wr, wi = load(by_tone[tx, column, 0], t), load(by_tone[tx, column, 1], t)
+                        real, imag = real + (xr * wr - xi * wi), imag + (xr * wi + xi * wr)
+                    store(out[i, rx, column, 0], t, real)
+                    store(out[i, rx, column, 1], t, imag)

@@ -19,6 +19,7 @@ from emd16.sysim.transmission import Transmission
 Array = NDArray[Any]
 
 UNIT_NOISE = np.ones((1, 1), np.float32)
+_ONE = np.ones((), np.float32)
 _WIDE_SUBCHANNELS = 6
 NOBODY = np.zeros(0, np.intp)
 
@@ -62,7 +63,7 @@ class Radio(ABC):
         ).m_as("W")
         bases = np.arange(self._sectors) * (scenario.frame.permutation_base == "distinct")
         self.places = Places(subframe, bases, phy.tones, by_tile=uplink)
-        self._partitions = None
+        self._whole_band, self._partitions = self.places.weight[None], None
         if _only_wide_bursts(scenario, subframe):
             self._partitions = Partitions(subframe, self.places, self._sectors)
         self._cells = self._partitions or self.places
@@ -111,14 +112,18 @@ class Radio(ABC):
         present = np.zeros(len(self._everyone), np.bool_)
         present[of_bursts] = present[measured] = True
         users = present.nonzero()[0]
-        self._position = np.empty_like(self._everyone)
+        self._position = np.empty(len(present), np.intp)
         self._position[users] = self._everyone[: len(users)]
         return users
+
+    def _among_gathered(self, measured: Array) -> Array | slice:
+        """Where the measured users are in that list; a slice spares copies if they are everyone."""
+        return slice(None) if len(measured) == len(self._everyone) else self._position[measured]
 
     def _band_means(self) -> tuple[Array, Array]:
         """Interference at each receiver in each band, and its rise over noise in all of them."""
         by_band = self._cells.mean_over_bands(self._level)
-        return by_band, 1 + (by_band[:, 0] if by_band.shape[1] == 1 else by_band.mean(axis=1))
+        return by_band, _ONE + (by_band[:, 0] if by_band.shape[1] == 1 else by_band.mean(axis=1))
 
     def _sum_interference(self, frame: int, users: Array, sent: Array) -> None:
         """Set `_level`, (receiver, cell), and for aware receivers `_covariance`."""
@@ -131,14 +136,14 @@ class Radio(ABC):
 
     def _white_noise(self, users: Array, signal: Array, interference: Array) -> Array:
         """Noise, mean `interference` (reception, band) and the error of estimating `signal`."""
-        noise = interference + np.float32(1)
+        noise = interference + _ONE
         for entry, estimator in enumerate(self._estimators):
             own = self.air.channel_mix[users] == entry
             noise[own] += estimator.mean_square_error(signal[own, None], noise[own])
         return noise
 
     def _disturbance(
-        self, users: Array, signal: Array, receiver: Array, interference: Array, share: Array
+        self, users: Array, signal: Array, receiver: Any, interference: Array, share: Array
     ) -> Array:
         """All that a receiver knows to disturb it, as `stepping.whiten` takes it.
 

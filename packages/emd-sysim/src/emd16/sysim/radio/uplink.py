@@ -22,6 +22,8 @@ class Uplink(Radio):
         self._soundings: Array | None = None
         super().__init__(scenario, air, transmission)
         self._report_rows = np.arange(len(self.serving), dtype=np.int32)
+        self._shared = np.ones((0, 1), np.float32)
+        self._alone = np.tile(np.array([1, 0], np.float32), (len(self.serving), 1))
 
     def set_links(self, users: Array, gain: Array, serving: Array) -> None:
         if self._soundings is not None:  # a new sector has not heard the old soundings
@@ -59,16 +61,15 @@ class Uplink(Radio):
         sector, (by_band, self.noise_rise) = self.serving[users], self._band_means()
         signal = (self.power.power[users] * self._gain[users]).astype(np.float32)
         interference = by_band.take(sector, axis=0)
-        noise = self._disturbance(users, signal, sector, interference, self.places.weight[None])
+        noise = self._disturbance(users, signal, sector, interference, self._whole_band)
         self.mean_sinr = signal / self.noise_rise[sector]
         if self._soundings is None:
             shape = (len(feedback.store), *self._h.shape[1:-1], self.transmission.sounded_tones)
             self._soundings = np.zeros(shape, np.float32)
-        rows, kept = self._rows[self._position[users]], feedback.next_rows(users)
-        sounded = stepping.Signals(self._h, columns(rows, rows), columns(signal, signal))
+        rows, kept = self._rows[self._among_gathered(users)], feedback.next_rows(users)
+        sounded = stepping.Signals(self._h, rows[:, None], signal[:, None])
         stepping.whiten_into(sounded, noise, self._soundings, kept)
-        unit = np.ones_like(signal)
-        alone = stepping.Signals(self._soundings, columns(kept, kept), columns(unit, 0 * unit))
+        alone = stepping.Signals(self._soundings, kept[:, None], self._alone[: len(kept)])
         reports = np.empty((len(users), *feedback.store.shape[1:]), np.float32)
         self.transmission.report_alone(alone, UNIT_NOISE, reports)
         feedback.post(frame, users, reports)
@@ -80,8 +81,10 @@ class Uplink(Radio):
         shape = (len(pairs), 2, self.transmission.subframe.bands, self.transmission.columns)
         if self._soundings is None:
             return np.full(shape, -np.inf, np.float32)
-        power = np.ones(pairs.shape, np.float32)
-        signals = stepping.Signals(self._soundings, self._report_rows.take(pairs), power)
+        if len(pairs) > len(self._shared):
+            self._shared = np.ones((len(pairs), 1), np.float32)
+        rows, power = self._report_rows.take(pairs), self._shared[: len(pairs)]
+        signals = stepping.Signals(self._soundings, rows, power)
         reports = np.empty(shape, np.float32)
         self.transmission.report_pairs(signals, UNIT_NOISE, reports)
         return reports

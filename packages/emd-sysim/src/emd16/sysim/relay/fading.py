@@ -102,9 +102,10 @@ class RelayLinkFading(Fading):
     def power(self, frame: int, links: Array) -> tuple[Array, Array]:
         return self._once_each(self._links.power, frame, links)
 
-    def flat_power(self, frame: int, users: Array) -> Array:
-        relays, row = np.unique(self._relay[users], return_inverse=True)
-        return self._flat.power(frame, relays)[row]
+    def flat_power(self, frame: int, users: Array) -> tuple[Array, Array]:
+        relays, which = np.unique(self._relay[users], return_inverse=True)
+        values, rows = self._flat.power(frame, relays)
+        return values, rows[which]
 
     def _once_each(self, source: Source, frame: int, links: Array) -> tuple[Array, Array]:
         user, sector = np.divmod(links, self._sectors)
@@ -128,8 +129,10 @@ class _SideBySide(Fading):
     def power(self, frame: int, links: Array) -> tuple[Array, Array]:
         return self._join(self._bases.power, self._relays.power, frame, links)
 
-    def flat_power(self, frame: int, users: Array) -> Array:
-        return np.hstack([part.flat_power(frame, users) for part in (self._bases, self._relays)])
+    def flat_power(self, frame: int, users: Array) -> tuple[Array, Array]:
+        parts = [part.flat_power(frame, users) for part in (self._bases, self._relays)]
+        values = np.hstack([each.take(rows, axis=0) for each, rows in parts])
+        return values, np.arange(len(users), dtype=np.int32)
 
     def _join(self, bases: Source, relays: Source, frame: int, links: Array) -> tuple[Array, Array]:
         user, station = np.divmod(links, self._sectors + self._count)
