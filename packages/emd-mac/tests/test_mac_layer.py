@@ -351,6 +351,28 @@ def test_a_talk_spurt_is_signalled_once_with_a_standing_allocation(subframe, per
     assert granted == [(frame, frame in (0, 101) or not persistent) for frame in spurts]
 
 
+def test_a_standing_allocation_whose_entry_was_missed_is_signalled_again():
+    flows = mac.Flows(period=Q(20, "ms"), service_class=0)
+    layer, signalled = build(flows=flows, persistent=True, harq={"retransmissions": 0}), []
+    for frame in range(20):
+        offer(layer, [36] * (frame % 4 == 0), frame * FRAME)
+        bursts = layer.assign(frame)
+        signalled += bursts["signalled"].tolist()
+        layer.update(np.ones(len(bursts)), heard=np.full(len(bursts), frame >= 8))
+        layer.feedback.post(frame, np.array([0]), np.ones((1, 1, 1)))
+    assert signalled == [True, True, True, False, False]
+
+
+def test_a_synchronous_retransmission_needs_an_entry_until_one_is_heard():
+    layer, signalled = build(flows=mac.Flows(), harq={"synchronous": True}), []
+    offer(layer, [100])
+    for frame in range(13):
+        bursts = layer.assign(frame)
+        signalled += bursts["signalled"].tolist()
+        layer.update(np.zeros(len(bursts)), heard=np.full(len(bursts), frame >= 6))
+    assert signalled == [True, True, True, False, False]
+
+
 def test_entries_in_the_map_take_room_from_the_data():
     layer = build([0] * 40, flows=mac.Flows())
     layer.offer(range(40), np.zeros(40), np.full(40, 52), range(40))  # 10 slots each

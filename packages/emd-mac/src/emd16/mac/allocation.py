@@ -105,6 +105,7 @@ class Frame(NamedTuple):
     pairs: Pairs
     decay: Array  # of the average after 1, 2, ... partitions: (1 - 1/N_PF) to those powers
     last: Array  # each HARQ process's latest burst
+    unheard: Array  # whether the user missed that burst's entry in the map
     sector: Array  # one SECTOR record, for the sector in hand
     gaps: Array  # its runs of free slots
     bursts: Array
@@ -426,6 +427,12 @@ def _resend_slots(f: Frame, last: Any) -> int:
 
 
 @inline
+def _needs_entry(f: Frame, process: int) -> bool:
+    """A user who missed the last entry cannot know of a synchronous retransmission."""
+    return bool(f.rules.adaptive or not f.rules.synchronous or f.unheard[process])
+
+
+@inline
 def _power_allows(f: Frame, user: int, slots: int, sector_first: int) -> bool:
     """A user's first burst in a frame always goes, at reduced power if need be."""
     if _limit(f, user) >= slots:
@@ -448,13 +455,12 @@ def _emit_again(f: Frame, last: Any, place: tuple[int, int, int, int], signalled
 def _retransmit(f: Frame, sector: int) -> None:
     rules, users = f.rules, f.users
     due = f.candidates.due[f.candidates.due_start[sector] : f.candidates.due_start[sector + 1]]
-    signalled = rules.adaptive or not rules.synchronous
     sector_first = f.sector[0].bursts
     for i, process in enumerate(due):
         if process == NOWHERE:
             continue
         last = f.last[process]
-        user, slots = last.user, _resend_slots(f, last)
+        user, slots, signalled = last.user, _resend_slots(f, last), _needs_entry(f, process)
         room = _room(f, users.map_cost[user] * signalled)
         stays = rules.synchronous or (rules.uplink and users.backlog[user] == FULL_BUFFER_BYTES)
         gap = _find_gap(f, last.band, slots)
@@ -479,10 +485,11 @@ def _retransmit(f: Frame, sector: int) -> None:
                 and mate.first_slot == last.first_slot
                 and mate.user != user
                 and _resend_slots(f, mate) == slots
-                and users.map_cost[mate.user] * signalled <= f.sector[0].map_room
+                and users.map_cost[mate.user] * _needs_entry(f, due[j]) <= f.sector[0].map_room
+                and (first == mate.first_slot or _needs_entry(f, due[j]))
                 and _power_allows(f, mate.user, slots, sector_first)
             ):
-                _emit_again(f, mate, place, signalled)
+                _emit_again(f, mate, place, _needs_entry(f, due[j]))
                 due[j], shared = NOWHERE, True
                 break
         _close_place(f, slots, shared or _add_partner(f, user, place, _wide(last.format)))

@@ -170,6 +170,7 @@ class Mac:
         standing = np.zeros(users, allocation.STANDING)
         standing["period"] = np.round(period / self._duration) * persistent
         self._frame = self._lay_out_frame(rules, standing, sectors)
+        self._spares_entries = persistent or rules.synchronous
         self._everything = np.ones(len(self._frame.bursts), np.bool_)
         self._retransmits = np.zeros(users, np.bool_)
         self._wanted_slots, self._urgency = np.zeros(users), np.zeros(users)
@@ -248,6 +249,8 @@ class Mac:
             next_delivery = self.delivery_time(frame + self.harq.rules.round_trip)
             in_time = self.queues.deadlines(bursts) >= next_delivery
         self.fate = self.harq.update(frame, bursts, decoded, heard, in_time)
+        if self._spares_entries:
+            self._note_missed_entries(bursts, heard)
         if self._has_packets:
             self.queues.settle(bursts, self.fate)
         if self._requests:
@@ -315,6 +318,12 @@ class Mac:
         users_now = state.users._replace(backoff=self._backoff())
         self._frame = state._replace(number=frame, users=users_now)
         return due
+
+    def _note_missed_entries(self, bursts: Array, heard: Array) -> None:
+        """The base station notices the silence, and signals afresh what such an entry began."""
+        missed = bursts["signalled"] & ~heard
+        self._frame.unheard[bursts["process"]] = missed
+        self._frame.users.standing["slots"][bursts["user"][missed & (bursts["attempt"] == 0)]] = 0
 
     def _backoff(self) -> Array:
         backoff = np.ascontiguousarray(self.link_adaptation.backoff(self.feedback), np.float32)
@@ -421,6 +430,7 @@ class Mac:
             decay=(1 - self._duration / (rules.window * partitions))
             ** np.arange(1, partitions + 1),
             last=self.harq.last,
+            unheard=np.zeros(len(self.harq.last), np.bool_),
             sector=np.zeros(1, allocation.SECTOR),
             gaps=np.zeros(bands + rules.slots, allocation.GAP),
             bursts=np.zeros(min(2 * sectors * rules.slots, len(self.harq.last)), BURST),
