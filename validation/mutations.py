@@ -117,9 +117,16 @@ MUTATIONS = [
     Mutation(
         "Chase combining: half of what was kept",
         "phyabs/stepping/decoder.py",
-        "buffer[m] = soft[burst.process, m]",
-        "buffer[m] = soft[burst.process, m] / 2",
+        "store(target, m, load(source, m))",
+        "store(target, m, load(source, m) / 2)",
         "test_phyabs_stepping.py::test_stepping_chase_combining_adds_each_tones_sinr",
+    ),
+    Mutation(
+        "tabulated reports: the SINR as the noise",
+        "sysim/radio/downlink.py",
+        "np.tile(1 / sinr,",
+        "np.tile(sinr,",
+        "test_system_behaviour.py::test_tabulated_reports_are_those_of_the_receiver",
     ),
     Mutation(
         "downlink power per tone: one subchannel too many",

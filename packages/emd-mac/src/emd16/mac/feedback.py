@@ -96,7 +96,9 @@ class Feedback:
                 f"{(len(users), *self.store.shape[1:])}, got {sinr.shape}"
             )
         rows = np.empty(len(users), np.int32)
-        if not _store(self.store, self._next, users, self._distort(sinr), rows):
+        size = self.store[0].size
+        store, reports = self.store.reshape(-1, size), self._distort(sinr).reshape(-1, size)
+        if not _store(store, self._next, users, reports, rows):
             raise ValueError(f"users must be from 0 to {self.users - 1}, and sinr free of NaN")
         for lag, queue in self._on_the_way.items():
             own = self._lag[users] == lag if len(self._on_the_way) > 1 else slice(None)
@@ -134,8 +136,8 @@ def _store(store: Array, next_: Array, users: Array, sinr: Array, rows: Array) -
             return False
         rows[i], row = next_[user], next_[user] + len(next_)
         next_[user] = row if row < len(store) else user
-        for band in range(store.shape[1]):
-            for column in range(store.shape[2]):
-                store[rows[i], band, column] = sinr[i, band, column]
-                sound &= not np.isnan(sinr[i, band, column])
+        report, place = sinr[i], store[np.uint32(rows[i])]
+        for k in range(len(report)):
+            place[k] = report[k]
+            sound &= not np.isnan(report[k])
     return sound

@@ -19,6 +19,9 @@ Array = NDArray[Any]
 COMBINED, FIRST = 0, 1
 """Planes of a result: both columns combined, then each as a stream of its own."""
 
+CODEWORD = np.dtype([(name, np.int64) for name in ("first_plane", "planes", "member", "column")])
+"""The planes that one codeword spans, and where in a report its curves go."""
+
 
 @frame_part
 def _start(signals: Any, i: int, noise: Array, inverse_noise: Array) -> Any:
@@ -120,28 +123,30 @@ def scale(signals: Any, noise: Array, scratch: Array, out: Array, out_rows: Arra
 
 
 @frame_part
-def _map_bands(tables: tuple[Array, Array], sinr: Array, out: Array, first_column: int) -> None:
-    """Equation (38) over all planes of `sinr` (plane, tone), into `out` (band, column).
+def _map_bands(tables: tuple[Array, Array], sinr: Array, word: Any, out: Array) -> None:
+    """Equation (38) over a codeword's planes of `sinr` (reception, plane, tone), into its place in
+    `out` (reception, member, band, column).
 
     The odds keep their precision at both ends, where the deficit or the information is tiny.
     """
     forward, inverse = tables
-    width = np.uint32(sinr.shape[1]) // np.uint32(len(out))
-    for band in range(len(out)):
+    width, member = sinr.shape[2] // out.shape[2], np.uint64(word.member)
+    first, stop = np.int64(np.uint32(word.first_plane)), np.uint32(word.first_plane + word.planes)
+    for band in range(out.shape[2]):
         for block in range(len(forward)):
-            odds = odds_of_rows(forward[block], sinr, band * width, width)
-            for lane in range(LANES):
-                curve = np.uint64(block * LANES + lane)
-                if curve < len(inverse):
-                    out[band, np.uint64(first_column) + curve] = inverse[curve, odds[lane]]
+            table, curves = forward[block], inverse[block * LANES :]
+            column = np.uint32(word.column + block * LANES)
+            for i in range(len(out)):
+                odds = odds_of_rows(table, sinr[i][first:stop], band * width, width)
+                for lane in range(LANES):
+                    if lane < len(curves):
+                        out[i, member, band, column + lane] = curves[lane, odds[lane]]
 
 
 @frame_kernel
-def map_bands(
-    tables: tuple[Array, Array], sinr: Array, first: int, planes: int, out: Array
-) -> None:
-    for i in range(len(out)):
-        _map_bands(tables, sinr[i][first : first + planes], out[i], 0)
+def map_bands(tables: tuple[Array, Array], sinr: Array, codewords: Array, out: Array) -> None:
+    for word in codewords:
+        _map_bands(tables, sinr, word, out)
 
 
 @frame_kernel
@@ -179,6 +184,4 @@ def report(
             reception = _start(signals, start + k, noise, scratch[batch, 0])
             _detect(reception, scratch[batch, 0], distortion, (lowest, highest), scratch[k])
         for word in codewords:
-            for k in range(count):
-                sinr = scratch[k][word.first_plane : word.first_plane + word.planes]
-                _map_bands(tables, sinr, out[start + k, word.member], word.column)
+            _map_bands(tables, scratch, word, out[start : start + count])

@@ -41,7 +41,8 @@ class Mapper:
 
     def of_bands(self, sinr: Array, first_plane: int, planes: int, out: Array) -> None:
         """From `sinr` (reception, plane, tone) into `out` (reception, band, curve)."""
-        _kernels.map_bands(self.tables, sinr, first_plane, planes, out)
+        word = np.array([(first_plane, planes, 0, 0)], _kernels.CODEWORD)
+        _kernels.map_bands(self.tables, sinr, word, out[:, None])
 
     def of_rows(self, sinr: Array, lengths: Array, curves: Array) -> Array:
         """For each i, that of `sinr[i, :lengths[i]]` on one curve."""

@@ -16,11 +16,7 @@ from emd16.phyabs.stepping.mapper import Mapper
 
 Array = NDArray[Any]
 
-
-CODEWORD = np.dtype([(name, np.int64) for name in ("first_plane", "planes", "member", "column")])
-"""The planes that one codeword spans, and where in a report its curves go."""
-
-_BATCH = 8
+_BATCH = 16
 
 
 class Signals(NamedTuple):
