@@ -44,9 +44,9 @@ def _estimates(data: xr.Dataset, sheet: Sheet) -> dict[str, Estimate]:
     if (calls := call_rates(data)).notnull().any():
         found["call_throughput"] = sheet.mean(by_user(calls), "bit/s")
     if has(data, "bandwidth", "time_ratio"):
-        if (time_ratio := _positive(data, "time_ratio")) > 1:
+        band = _positive(data, "bandwidth", "Hz") * _positive(data, "time_ratio")  # equation (108)
+        if (time_ratio := read(data, "time_ratio").item()) > 1:
             raise ValueError(f"time_ratio is a share of the time, at most 1; got {time_ratio:g}")
-        band = _positive(data, "bandwidth", "Hz") * time_ratio  # equation (108)
         for name in ("sector", "phy_sector", "user", "edge"):
             if rate := found.get(f"{name}_throughput"):
                 found[f"{name}_spectral_efficiency".replace("sector_", "")] = Estimate(
