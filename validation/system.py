@@ -112,9 +112,10 @@ def shortcuts():
     quick = run("baseline", drops)
     every_tone = {**drops, "phy.tones": 840, "phy.sounded_tones": 840}
     contrast("48 tones against 840", quick, run("baseline", every_tone), RATES)
-    independent = {**drops, "channel.generator": "exact"}
-    contrast("shared against exact fading", quick, run("baseline", independent), RATES)
-    short = {"drops": 2, "frames": 1000}
+    more = {"drops": 18, "frames": 1600}  # other fading makes the edge vary more
+    exact = run("baseline", {**more, "channel.generator": "exact"})
+    contrast("shared against exact fading", run("baseline", more), exact, RATES)
+    short = {"drops": 10, "frames": 1000}
     with without_tables():  # in this process, which is the one that has the patch
         exact = sysim.run(sysim.load_scenario("baseline", short), workers=1)
     contrast("tables against formulas", run("baseline", short), exact, RATES)

@@ -109,9 +109,9 @@ def _locate(
 ) -> None:
     length, shares, samples = tables
     for i, burst in enumerate(bursts):
-        first, slots = np.int64(burst.first_slot), np.int64(burst.slots)
+        first, slots = burst.first_slot, burst.slots
         if first % slot_times + slots <= slot_times:  # all bursts within a subchannel lie alike
-            first, slots = first - first % slot_times, np.int64(slot_times)
+            first, slots = first - first % slot_times, slot_times
         row = rows[i] = burst.sector * cells.shape[1] * slot_times + first
         if length[row] == slots:
             continue
