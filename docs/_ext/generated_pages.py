@@ -71,7 +71,8 @@ def _section(
         allowed = re.sub(r"at least (.+?) and at most", r"\1 to", allowed)
         yield f"| `{name}` | {default} | {allowed} | {_line(field.description)} |"
         for item in _ITEM_TABLES.get(key) or _tables_within(field.annotation):
-            if key in ("channel.mix", "channel.mix.profile", "traffic.mix"):  # others repeat these
+            # The other keys' tables repeat these.
+            if key in ("channel.mix", "channel.mix.profile", "phy.estimators", "traffic.mix"):
                 inner.append(_section(f"{key}.", item, f"### A table in `{key}`", item.__doc__))
     for lines in inner:
         yield from lines

@@ -14,6 +14,7 @@ DL, UL = {"directions": ["dl"]}, {"directions": ["ul"]}
 SEVEN = {"layout.sites": 7, "layout.users_per_sector": 4}
 SLOW = {"channel.mix": [{"profile": "ped-b", "speed": "3 km/h"}]}
 FAST = {"channel.mix": [{"profile": "veh-a", "speed": "120 km/h"}]}
+OTHER_UPLINK = {"channel.mix": [{"profile": "ped-b", "uplink_profile": "flat", "speed": "3 km/h"}]}
 AMC = {"frame.permutation": "amc"}
 DYNAMIC = {"mac.control.overhead": "dynamic"}
 CLOSED = UL | {"mac.power.loop": "closed"}
@@ -21,6 +22,7 @@ PACKETS = {"traffic.mix": "poisson", "traffic.packet_bytes": 60, "traffic.rate":
 VOIP = {"traffic.mix": "voip", "layout.users_per_sector": 60}
 # Without the outer loop, about half of the first tries fail.
 RASH = DL | FAST | {"mac.outer_loop_step": "0 dB", "mac.error_target": 0.9}
+CUSTOM = {"phy.channel_estimation": "custom", "phy.estimators": [{"filters": [[0, 0]]}]}
 STREAMS = DL | {"phy.modes": ["matrix-b"]}
 
 
@@ -112,6 +114,7 @@ EFFECTS = [
     ("phy.strong_interferers", 0, DL | {"phy.interference": "aware"}, "throughput", -1),
     ("phy.channel_estimation", "table-32", DL, "throughput", -1),
     ("phy.channel_estimation", "table-32", UL, "throughput", -1),
+    ("phy.estimators", [{"filters": [[0.1, 1]]}], DL | AMC | CUSTOM, "throughput", -1),
     ("phy.evm", "10 dB", DL, "throughput", -1),
     ("phy.evm", "5 dB", UL, "throughput", -1),
     ("phy.tones", 24, DL, "throughput", 0),
@@ -200,6 +203,12 @@ def test_a_setting_has_the_effect_that_physics_expects(key, value, others, figur
         ("phy.receiver", "ml", DL | {"phy.modes": ["matrix-a"]}),
         ("phy.receiver", "printed-rbir", {"phy.ul_mcs": ["16qam-2/3"]}),
         ("phy.channel_estimation", "table-32", AMC),
+        ("phy.channel_estimation", "table-32", OTHER_UPLINK),
+        ("phy.estimators", [{"filters": [[0, 1]]}], {}),
+        ("phy.estimators", [], CUSTOM),
+        ("phy.estimators", [{"filters": [[0, 1]], "speed": "3 km/h"}], CUSTOM),
+        ("phy.estimators", [{"filters": [[0, 1]]}] * 2, CUSTOM),
+        ("phy.estimators", [{"filters": [[-20, 1]]}], CUSTOM),
         ("phy.ul_mcs", ["qpsk-1/2", "QPSK-1/2"], {}),
         ("mac.fairness_exponent", 2.0, {"mac.scheduler": "max-rate"}),
         ("mac.fairness_window", "1 s", {"mac.scheduler": "round-robin"}),
@@ -218,6 +227,28 @@ def test_a_setting_has_the_effect_that_physics_expects(key, value, others, figur
 def test_a_setting_that_cannot_act_is_refused_by_name(key, value, others):
     with pytest.raises(ValueError, match=re.escape(key)):
         sysim.Simulation(sysim.load_scenario("baseline", others | {key: value}))
+
+
+def test_own_estimators_with_the_rows_of_table_32_give_its_results():
+    rows = {
+        ("dl", "3 km/h"): [[0.05, 0.16], [1.9e-3, 0.34], [1.7e-4, 0.47]],
+        ("dl", "120 km/h"): [[0.054, 0.157], [5e-3, 0.38], [0.66e-3, 0.71]],
+        ("ul", "3 km/h"): [[0.027, 0.1], [8.7e-4, 0.19], [7.5e-5, 0.26]],
+        ("ul", "120 km/h"): [[0.03, 0.1], [2.1e-3, 0.23], [1.7e-4, 0.38]],
+    }
+    own = [{"direction": d, "speed": speed, "filters": row} for (d, speed), row in rows.items()]
+    mix = [each["channel.mix"][0] | {"share": 0.5} for each in (FAST, SLOW)]
+    small = {"layout.sites": 1, "warmup_frames": 0, "frames": 20, "channel.mix": mix}
+    ideal, printed, custom = (
+        simulate(small | settings)["throughput"]
+        for settings in (
+            {},
+            {"phy.channel_estimation": "table-32"},
+            CUSTOM | {"phy.estimators": own},
+        )
+    )
+    assert custom.equals(printed)
+    assert (custom != ideal).any(["drop_id", "user"]).all()
 
 
 def test_a_downlink_only_ml_model_leaves_an_uplink_without_pairs_alone():

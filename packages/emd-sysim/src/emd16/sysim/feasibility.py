@@ -9,8 +9,8 @@ from emd16.phyabs.ml import equivalent_sinr
 from emd16.sysim import features
 from emd16.sysim.control import map_errors
 from emd16.sysim.deployment import build_network
+from emd16.sysim.estimation import check_estimation
 from emd16.sysim.fading import check_fading
-from emd16.sysim.radio.air import estimators
 from emd16.sysim.settings.defaults import about, changed
 from emd16.sysim.settings.scenario import Scenario
 from emd16.sysim.sources import build_mix
@@ -128,8 +128,4 @@ def _check_receivers(scenario: Scenario, transmissions: list[Transmission]) -> N
         with about(f"phy.receiver, with phy.{each.subframe.direction}_mcs"):
             for mcs in each.schemes:
                 equivalent_sinr(np.ones((1, 4, 1), np.float32), mcs, phy.receiver)
-    with about("phy.channel_estimation"):
-        for estimator in estimators(scenario, stc=False):
-            if scenario.frame.permutation != "pusc":
-                raise ValueError('EMD Table 32 covers only frame.permutation = "pusc"')
-            estimator.mean_square_error(np.ones(1), np.ones(1))
+    check_estimation(scenario)

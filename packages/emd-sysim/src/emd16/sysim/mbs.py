@@ -15,8 +15,9 @@ from emd16.phyabs import stepping
 from emd16.phyabs.stepping.errors import BurstErrors
 from emd16.sysim import streams
 from emd16.sysim.cellular import Cellular
+from emd16.sysim.estimation import estimators
 from emd16.sysim.fading import link_kind
-from emd16.sysim.radio.air import UNIT_NOISE, estimators
+from emd16.sysim.radio.air import UNIT_NOISE
 from emd16.sysim.recording import variable
 from emd16.sysim.settings.defaults import about
 from emd16.sysim.settings.scenario import Scenario
@@ -80,7 +81,7 @@ class Broadcast:
         self._steady = 1 + arrived.late[users].sum(axis=1, keepdims=True).astype(np.float32)
         self._shares = open_loop_shares(scenario.bs.antennas)
         self._rows = np.arange(len(users), dtype=np.int32).repeat(2).reshape(-1, 2)
-        self._estimators = estimators(scenario, stc=scenario.bs.antennas > 1)
+        self._estimators = estimators(scenario, "dl")
         errors, slots = _packets(scenario, subframe)
         self._formats = errors.formats
         self._trial = stepping.FormatTrial(

@@ -234,10 +234,6 @@ def _ml_model(scenario: Scenario) -> str | None:
     phy = scenario.phy
     if phy.receiver == "ml":
         return ML_MODELS[0]
-    if phy.receiver != "mmse" and phy.receiver not in ML_MODELS:
-        raise ValueError(
-            f"phy.receiver: got {phy.receiver!r}; allowed: {('mmse', 'ml', *ML_MODELS)}"
-        )
     return None if phy.receiver == "mmse" else phy.receiver
 
 

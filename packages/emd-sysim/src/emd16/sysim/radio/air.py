@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from emd16 import channel, mac, phyabs
+from emd16 import channel, mac
 from emd16.channel.interference import Fading, Interference
 from emd16.mac.partitions import Partitions
 from emd16.mac.places import Places
 from emd16.phyabs import stepping
-from emd16.sysim.settings.fields import Q
+from emd16.sysim.estimation import estimators
 from emd16.sysim.settings.scenario import Scenario
 from emd16.sysim.transmission import Transmission
 
@@ -71,7 +71,7 @@ class Radio(ABC):
             air.fading, users, self._sectors, phy.strong_interferers, uplink
         )
         self._receiver = transmission.receiver
-        self._estimators = estimators(scenario, stc=scenario.bs.antennas > 1 and not uplink)
+        self._estimators = estimators(scenario, subframe.direction)
         self.serving = np.zeros(users, np.intp)
         self._link, self._gain = np.zeros(users, np.int32), np.zeros(users, np.float32)
         self._position = self._everyone = np.arange(users)
@@ -197,13 +197,3 @@ def columns(first: Array, second: Array) -> Array:
     both = np.empty((len(first), 2), first.dtype)
     both[:, 0], both[:, 1] = first, second
     return both
-
-
-def estimators(scenario: Scenario, stc: bool) -> list[phyabs.ChannelEstimation]:
-    """Table 32's estimator for each entry of the channel mix; none if estimation is ideal."""
-    if scenario.phy.channel_estimation == "ideal":
-        return []
-    return [
-        phyabs.ChannelEstimation.table_32(str(entry.profile), speed=Q(entry.speed), stc=stc)
-        for entry in scenario.channel.mix
-    ]

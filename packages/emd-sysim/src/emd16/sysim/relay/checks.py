@@ -54,7 +54,7 @@ def _unsupported(scenario: Scenario) -> Iterator[str]:
     if scenario.mac.control.overhead != "fixed":
         yield 'mac.control.overhead = "dynamic"'
     if scenario.phy.channel_estimation != "ideal":
-        yield 'phy.channel_estimation = "table-32", which has no entry for their links'
+        yield 'phy.channel_estimation other than "ideal", which has no entry for their links'
     if frame.duplex != "tdd":
         yield 'frame.duplex = "fdd", in which they would send and receive at once'
     if any(min(zone.bs_share, zone.rs_share) < 1 for zone in (relay.dl, relay.ul)):
