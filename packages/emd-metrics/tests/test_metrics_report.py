@@ -57,6 +57,32 @@ def test_any_text_is_inert_in_csv_and_latex(text):
     assert not set(bare) & set("\\{}$&%#_^~[]<>")
 
 
+def test_a_latex_table_too_large_for_a_page_is_continued_with_each_number_once():
+    header = ("Point", *(f"Column {column}" for column in range(12)))
+    rows = [
+        (f"row{row}", *(Number(1000 + 12 * row + column, 100, 9000) for column in range(12)))
+        for row in range(60)
+    ]
+    parts = Table("name", "title", header, rows).latex().split(r"\begin{table}")[1:]
+    shown = [re.findall(r"\}(\d{4})\\\\", part) for part in parts]
+    assert sorted(int(value) for part in shown for value in part) == list(range(1000, 1720))
+    for part, values in zip(parts, shown, strict=True):
+        # An article's page is 550 pt by 345 pt; a row here is 16 pt high, a column 50 pt wide.
+        names = re.findall(r"(?m)^row\d+", part)
+        assert 0 < len(names) <= 550 / 16
+        assert len(values) / len(names) <= 345 / 50
+    assert ["(continued)" in part for part in parts] == [False] + [True] * (len(parts) - 1)
+
+
+def test_wordy_latex_columns_leave_room_for_the_gaps_between_them():
+    words = "frame.dl.slot_data_symbols and many more words " * 3
+    text = Table("name", "title", ("a", "b", "c", "d"), [[words] * 4]).latex()
+    shares = [float(share) for share in re.findall(r"p\{([\d.]+)\\linewidth", text)]
+    gap = 2 * int(re.search(r"tabcolsep\}\{(\d)pt", text)[1])
+    assert len(shares) == 4
+    assert 330 < 345 * sum(shares) + 4 * gap <= 345.5
+
+
 @pytest.mark.parametrize(
     ("number", "shown", "sure"),
     [

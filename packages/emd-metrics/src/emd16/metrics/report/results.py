@@ -11,7 +11,7 @@ Entries = Mapping[str, Mapping[str, Any]]
 
 _ABSENT = "not available"
 _INTERVALS = "Each range is a 95 % interval."
-_SHARES = ("outage", "error_rate", "loss", "overhead", "coverage", "failure_rate")
+_SHARES = ("outage", "_rate", "loss", "overhead", "coverage", "share")
 _NAMES = (("table-headline", "Headline metrics"), ("table-metrics", "Every metric"))
 
 # A name with {} has a row for each direction.

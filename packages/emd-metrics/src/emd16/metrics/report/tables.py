@@ -8,22 +8,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from emd16.metrics.report import latex
+
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
-_LATEX = str.maketrans(
-    {character: f"\\{character}" for character in "&%$#_{}"}
-    | {character: f"{{{character}}}" for character in "[]*-`"}  # no arguments, no ligatures
-    | {
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-    }
-)
-_WRAP_ABOVE = 28  # characters
-_LATEX_LINE = 88  # characters of small type in an article, about
 
 
 class Departure(str):
@@ -134,38 +122,10 @@ class Table:
         return buffer.getvalue()
 
     def latex(self) -> str:
-        r"""A `table` for `\input`, which needs no package."""
-        rows = [" & ".join(map(_latex_cell, row)) + r" \\" for row in (self.header, *self.rows)]
-        lines = [
-            r"\begin{table}",
-            rf"\caption{{{_latex_cell(self.title)}}}",
-            r"\centering" + (r"\small" if any(self.numeric) else r"\scriptsize"),
-            rf"\begin{{tabular}}{{{self._latex_columns()}}}",
-            *(r"\hline", rows[0], r"\hline", *rows[1:], r"\hline"),
-            r"\end{tabular}",
-            *(rf"\par\raggedright\footnotesize {_latex_cell(note)}\par" for note in self.notes),
-            r"\end{table}",
-        ]
-        return "\n".join(lines) + "\n"
-
-    def _latex_columns(self) -> str:
-        """Columns of long text share the width that the others leave."""
-        widths = [
-            max(
-                len(cell.interval or cell.text if isinstance(cell, Number) else cell)
-                for cell in column
-            )
-            for column in zip(self.header, *self.rows, strict=True)
-        ]
-        narrow = [width for width in widths if width <= _WRAP_ABOVE]
-        left = 1 - (sum(narrow) + 3 * len(widths)) / _LATEX_LINE
-        whole = sum(math.sqrt(width) for width in widths if width > _WRAP_ABOVE)
-        return "".join(
-            rf"p{{{max(left * math.sqrt(width) / whole, 0.13):.2f}\linewidth}}"
-            if width > _WRAP_ABOVE
-            else "lr"[numeric]
-            for width, numeric in zip(widths, self.numeric, strict=True)
-        )
+        r"""For `\input`, with no package: a `table`, or several if a page would not hold it."""
+        rows = [list(map(_latex_cell, row)) for row in (self.header, *self.rows)]
+        notes = list(map(_one_line, self.notes))
+        return latex.table(_one_line(self.title), rows, self.numeric, notes)
 
 
 def _one_line(cell: Cell) -> str:
@@ -177,11 +137,7 @@ def _inert(text: str) -> str:
     return f"'{line}" if line.lstrip().startswith(_FORMULA_STARTS) else line
 
 
-def _latex_cell(cell: Cell) -> str:
-    if not isinstance(cell, Number):
-        return _one_line(cell).translate(_LATEX)
-    value, interval = (text.replace("-", "$-$") for text in (cell.text, cell.interval))
-    value = rf"\textbf{{{value}}}" if cell.sure else value
-    if not interval:
-        return value
-    return rf"\begin{{tabular}}[t]{{@{{}}r@{{}}}}{value}\\{{\scriptsize {interval}}}\end{{tabular}}"
+def _latex_cell(cell: Cell) -> latex.Cell:
+    if isinstance(cell, Number):
+        return latex.Figures(cell.text, cell.interval, cell.sure)
+    return _one_line(cell)
