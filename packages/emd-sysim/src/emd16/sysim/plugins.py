@@ -4,9 +4,11 @@ import functools
 import importlib
 import inspect
 import os
+import pickle
 import sys
 from typing import Any
 
+import cloudpickle
 from pydantic import BaseModel
 
 from emd16.sysim import schema
@@ -21,6 +23,8 @@ def load(spec: str | type) -> type:
     if isinstance(spec, type):
         return spec
     module_name, _, class_name = spec.partition(":")
+    if module_name.endswith(".py"):
+        raise ValueError(f"cannot load {spec!r}: name the module without .py")
     if os.getcwd() not in sys.path:
         sys.path.append(os.getcwd())  # last, so that a stray file hides no library
     importlib.invalidate_caches()
@@ -42,8 +46,11 @@ def load(spec: str | type) -> type:
             for name, member in inspect.getmembers(module, inspect.isclass)
             if member.__module__ == module.__name__
         ]
+        # The file shows when a library has the name, as Python's own `sched` does.
+        file = getattr(module, "__file__", None)
         raise ValueError(
             f"cannot load {spec!r}: the classes of {module_name!r} are {classes}"
+            + f", in {file}" * bool(file)
         ) from None
     if not isinstance(found, type):
         raise ValueError(f"cannot load {spec!r}: it is a {type(found).__name__}, not a class")
@@ -70,3 +77,14 @@ def with_classes(value: Any) -> Any:
     if type(value) is tuple and any(with_classes(item) is not item for item in value):
         return tuple(with_classes(item) for item in value)
     return load(value) if isinstance(value, ClassName) else value
+
+
+def pickled(value: Any) -> bytes:
+    """`value`, with the code of any class from a script or a notebook, for another process."""
+    try:
+        return bytes(cloudpickle.dumps(value))
+    except (pickle.PicklingError, TypeError) as error:
+        raise ValueError(
+            f"a plug-in cannot be sent to the workers ({error}); create such an object in its "
+            "__init__, or run with workers=1"
+        ) from error

@@ -82,7 +82,7 @@ def _pack(scenario: Scenario) -> bytes:
     for module in local:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return bytes(cloudpickle.dumps(plugins.with_classes(scenario)))
+        return plugins.pickled(plugins.with_classes(scenario))
     finally:
         for module in local:
             cloudpickle.unregister_pickle_by_value(module)

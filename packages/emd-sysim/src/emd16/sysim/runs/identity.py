@@ -1,13 +1,19 @@
 """What must be the same for drops to belong to one run."""
 
 import contextlib
+import dis
 import functools
 import hashlib
 import importlib.metadata
 import inspect
 import sys
+from collections.abc import Iterator
+from numbers import Number
 from pathlib import Path
+from types import CodeType
 from typing import Any
+
+import pint
 
 from emd16.sysim import plugins, schema
 from emd16.sysim.settings.scenario import Scenario
@@ -59,15 +65,54 @@ def _digest(content: bytes) -> str:
 
 
 def _source(plugin: type) -> str:
+    """The code of a plug-in, and the plain values that it reads from outside its instances."""
+    parts = []
     # A script is edited to resume it, and a notebook keeps the source of functions only.
     if plugin.__module__ != "__main__":
         with contextlib.suppress(OSError, TypeError, KeyError):
-            return inspect.getsource(sys.modules[plugin.__module__])
-    parts = []
+            parts.append(inspect.getsource(sys.modules[plugin.__module__]))
     for name, member in inspect.getmembers_static(plugin):
-        if inspect.isfunction(member):
-            with contextlib.suppress(OSError):
-                parts.append(inspect.getsource(member))
-        elif isinstance(member, int | float | str) and not name.startswith("__"):
-            parts.append(f"{name} = {member!r}")
+        if inspect.isfunction(member) or not name.startswith(("__", "_abc_")):
+            parts += _described(name, member, set())
     return "\n".join(parts)
+
+
+def _described(name: str, value: Any, seen: set[Any]) -> Iterator[str]:
+    if isinstance(value, staticmethod | classmethod):
+        value = value.__func__
+    elif isinstance(value, property):
+        value = value.fget
+    if _is_constant(value):
+        yield f"{name} = {value!r}"
+    elif inspect.isfunction(value) and value not in seen:
+        seen.add(value)
+        steps = []
+        for code in _code_within(value.__code__):
+            # Compiled code is there even without a source, and ignores comments and layout.
+            constants = [c for c in code.co_consts if _is_constant(c) and c is not value.__doc__]
+            yield f"{name}: {code.co_code.hex()} {code.co_names} {constants}"
+            steps += [(step.opname, step.argval) for step in dis.get_instructions(code)]
+        read: dict[str, Any] = {"its defaults": value.__defaults__}
+        if value.__module__ == "__main__":
+            read |= {key: value.__globals__.get(key) for op, key in steps if op == "LOAD_GLOBAL"}
+        for key, cell in zip(value.__code__.co_freevars, value.__closure__ or (), strict=True):
+            with contextlib.suppress(ValueError):  # an empty cell
+                read[key] = cell.cell_contents
+        counters = {key for op, key in steps if op in ("STORE_GLOBAL", "STORE_DEREF")}
+        for key, item in read.items():
+            if key not in counters:
+                yield from _described(key, item, seen)
+
+
+def _code_within(code: CodeType) -> Iterator[CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _code_within(constant)
+
+
+def _is_constant(value: Any) -> bool:
+    """A list or an array is not: a plug-in may well collect its observations in one."""
+    if isinstance(value, tuple):
+        return all(item is None or _is_constant(item) for item in value)
+    return isinstance(value, Number | str | pint.Quantity)
