@@ -1,5 +1,6 @@
 """Cellular system-level simulator of the IEEE 802.16m EMD."""
 
+import gc
 import importlib
 from typing import TYPE_CHECKING, Any
 
@@ -54,4 +55,10 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> Any:
         if name not in _MODULES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+        collecting = gc.isenabled()
+        gc.disable()  # imports leave no garbage to speak of, and the search takes a sixth of them
+        try:
+            return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+        finally:
+            if collecting:
+                gc.enable()

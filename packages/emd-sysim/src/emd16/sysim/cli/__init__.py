@@ -5,6 +5,7 @@ Each command is a module here with a function `command`. It reaches the simulato
 A ValueError from it is bad input: the user sees the message, and the exit code is 2.
 """
 
+import gc
 import os
 from typing import Annotated
 
@@ -13,6 +14,8 @@ import typer
 from emd16.sysim.cli import budget, capacity, compare, evaluate, presets, report, run, show, sweep
 from emd16.sysim.cli.errors import reporting
 from emd16.sysim.runs.threads import ONE_THREAD
+
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000
 
 app = typer.Typer(
     help="Cellular system-level simulator of the IEEE 802.16m Evaluation Methodology.",
@@ -53,4 +56,10 @@ def _options(
 def main() -> None:
     """Run the command that the arguments name."""
     os.environ.update(ONE_THREAD)
-    app(prog_name="emd-sysim")
+    # The libraries make half a million objects that live to the end. Searching them for cycles
+    # would take half a second while they load, and as long again at the exit.
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
+    try:
+        app(prog_name="emd-sysim")
+    finally:
+        gc.freeze()

@@ -1,6 +1,7 @@
 """The output folder: finished drops, the results, and the lock that guards them."""
 
 import contextlib
+import functools
 import io
 import json
 import os
@@ -37,10 +38,10 @@ _STUDY_OUTPUT = ("runs/*/drops/*.npz", "runs/*/results.nc")
 
 def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
     """Read a stored run, given its folder or its `results.nc`. No plug-in is imported."""
-    file = Path(path) / "results.nc" if Path(path).is_dir() else Path(path)
+    given = Path(path).expanduser()
+    file = given / "results.nc" if given.is_dir() else given
     if not file.is_file():
-        unfinished = (file.parent / _MANIFEST).is_file() and (file.parent / "drops").is_dir()
-        raise ValueError(f"there is no {file}" + "; finish that run with --resume" * unfinished)
+        raise ValueError(f"there is no {file}{_advice(file.parent)}")
     try:
         results = xr.load_dataset(file, engine="h5netcdf", decode_timedelta=False)
     except (OSError, ValueError) as error:
@@ -49,6 +50,22 @@ def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
     if "scenario" not in results.attrs:
         raise ValueError(f"{file} is not the result of a run: it holds no scenario")
     return results
+
+
+def _advice(folder: Path) -> str:
+    if run := min(folder.glob("runs/*/results.nc"), default=None):
+        return f"; a study has a folder for each of its runs, such as {run.parent}"
+    unfinished = (folder / _MANIFEST).is_file() and (folder / "drops").is_dir()
+    return "; finish that run with --resume" * unfinished
+
+
+@functools.cache
+def load_writers() -> None:
+    """Import now what results and figures are written with, which takes most of a second."""
+    import matplotlib.backends.backend_agg
+    import matplotlib.figure  # noqa: F401
+
+    xr.Dataset().to_netcdf(io.BytesIO(), engine="h5netcdf")
 
 
 def _check_format(attributes: Mapping[str, Any], file: Path) -> None:

@@ -19,7 +19,7 @@ import loky.backend
 import threadpoolctl
 import xarray as xr
 
-from emd16.sysim import simulation
+from emd16.sysim import plugins, simulation
 from emd16.sysim.runs.threads import ONE_THREAD
 from emd16.sysim.settings.scenario import Scenario
 
@@ -28,6 +28,7 @@ Task = tuple[Scenario, int]
 Finished = Generator[tuple[int, xr.Dataset], None, None]
 """The position of each task in its list, with its result, in the order of finishing."""
 OnFrames = Callable[[int], None]
+Chore = Callable[[], None] | None
 
 _NAMESPACE = Path(__file__).parents[2].name
 _REPORT_SECONDS = 0.1
@@ -44,7 +45,7 @@ def simulate(task: Task, on_frames: OnFrames | None = None) -> xr.Dataset:
     """
     try:
         return simulation.simulate_drop(*task, on_frames)
-    except Exception as error:
+    except (Exception, SystemExit) as error:  # a plug-in's exit is no success
         if _interrupted(error):
             raise KeyboardInterrupt from None
         place = traceback.extract_tb(error.__traceback__)[-1]
@@ -67,14 +68,19 @@ def _interrupted(error: BaseException | None) -> bool:
     return error is not None
 
 
-def run_here(tasks: Sequence[Task], on_frames: OnFrames, *, workers: int) -> Finished:
-    """Simulate `tasks` with one thread in each of at most `workers` processes."""
+def run_here(
+    tasks: Sequence[Task], on_frames: OnFrames, *, workers: int, meanwhile: Chore = None
+) -> Finished:
+    """Simulate `tasks` with one thread in each of at most `workers` processes.
+
+    `meanwhile` is called once they have started, if this process would otherwise only wait.
+    """
     import scipy.linalg  # noqa: F401  numba loads its BLAS, and only a loaded one can be limited
 
     with threadpoolctl.threadpool_limits(1):
         # The worker of a user's own pool may have no children.
         if min(workers, len(tasks)) > 1 and not multiprocessing.current_process().daemon:
-            yield from _in_processes(tasks, on_frames, min(workers, len(tasks)))
+            yield from _in_processes(tasks, on_frames, min(workers, len(tasks)), meanwhile)
         else:
             yield from _in_this_process(tasks, on_frames)
 
@@ -89,7 +95,9 @@ def _in_this_process(tasks: Sequence[Task], on_frames: OnFrames) -> Finished:
         gc.unfreeze()
 
 
-def _in_processes(tasks: Sequence[Task], on_frames: OnFrames, workers: int) -> Finished:
+def _in_processes(
+    tasks: Sequence[Task], on_frames: OnFrames, workers: int, meanwhile: Chore
+) -> Finished:
     # A fork saves each worker two seconds of imports, but is safe only without other threads.
     # loky's way, unlike multiprocessing's "spawn", does not run the user's script again.
     forks = sys.platform == "linux" and threading.active_count() == 1
@@ -97,7 +105,7 @@ def _in_processes(tasks: Sequence[Task], on_frames: OnFrames, workers: int) -> F
         multiprocessing.get_context("fork") if forks else loky.backend.get_context("loky")
     )
     options = {} if forks else {"env": ONE_THREAD}
-    shared = tasks if forks else cloudpickle.dumps(tasks)
+    shared = tasks if forks else _pack(tasks)
     waiting = iter(range(len(tasks)))
     processes: dict[Any, Any] = {}
     busy: dict[Any, int] = {}
@@ -120,6 +128,8 @@ def _in_processes(tasks: Sequence[Task], on_frames: OnFrames, workers: int) -> F
             processes[pipe] = process
             far_end.close()
             assign(pipe)
+        if meanwhile:
+            meanwhile()
         while busy:
             for pipe in wait(list(busy)):
                 position, message = busy[pipe], _receive(pipe, processes[pipe])
@@ -135,6 +145,13 @@ def _in_processes(tasks: Sequence[Task], on_frames: OnFrames, workers: int) -> F
             process.terminate()
             process.join()
             pipe.close()
+
+
+def _pack(tasks: Sequence[Task]) -> bytes:
+    """With each plug-in as a class, since "__main__:Class" names nothing in a new process."""
+    distinct = {id(scenario): scenario for scenario, _ in tasks}
+    loaded = {key: plugins.with_classes(scenario) for key, scenario in distinct.items()}
+    return plugins.pickled([(loaded[id(scenario)], drop) for scenario, drop in tasks])
 
 
 def _receive(pipe: Any, process: Any) -> Any:
