@@ -12,7 +12,7 @@ from emd16.sysim.settings.scenario import Scenario
 
 
 def settings(scenario: Scenario) -> dict[str, str]:
-    """Every setting as `--set` takes it, or "unset". An array is one setting."""
+    """Every setting as `--set` takes it. An array is one setting."""
     return dict(_texts(scenario, scenario.model_dump(mode="json"), ""))
 
 
@@ -37,10 +37,15 @@ def _texts(section: BaseModel, dump: dict[str, Any], prefix: str) -> Iterator[tu
     for name, held in section:
         if isinstance(held, BaseModel):
             yield from _texts(held, dump[name], f"{prefix}{name}.")
-        elif held is None:
-            yield prefix + name, "unset"
         else:
-            yield prefix + name, dump[name] if isinstance(dump[name], str) else _inline(dump[name])
+            yield prefix + name, as_text(dump[name])
+
+
+def as_text(dumped: Any) -> str:
+    """One value of a scenario's dump, as `--set` takes it."""
+    if dumped is None:
+        return "unset"
+    return dumped if isinstance(dumped, str) else _inline(dumped)
 
 
 def _inline(value: Any) -> str:

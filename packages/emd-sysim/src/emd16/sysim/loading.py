@@ -9,7 +9,7 @@ import tomli_w
 from pydantic import BaseModel, ValidationError
 
 from emd16.sysim import problems, reading, schema
-from emd16.sysim.settings.fields import TextFromFile, suggestion
+from emd16.sysim.settings.fields import TextFromFile, is_unset, suggestion
 from emd16.sysim.settings.scenario import Scenario
 
 Source = Scenario | str | os.PathLike[str]
@@ -35,7 +35,8 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
         A preset's name, a TOML file, a stored run (its folder or `results.nc`) or a scenario.
     overrides
         Values by dotted key, such as ``{"layout.site_distance": "900 m"}``. A quantity may be
-        text or a pint quantity, a plug-in a class; None puts a key back to its default.
+        text or a pint quantity, a plug-in a class; None or "unset" puts a key back
+        to its default.
 
     Raises
     ------
@@ -48,10 +49,12 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
         data, name = _read(_find(os.fspath(source), Path()), ()), os.fspath(source)
     else:
         raise TypeError(f"a scenario is a preset's name, a path or a Scenario, got {source!r}")
+    if not isinstance(overrides, Mapping | None):
+        raise TypeError(f'overrides map keys to values, as in {{"drops": 4}}, got {overrides!r}')
     faults = []
     for key, value in (overrides or {}).items():
         try:
-            data = _override(data, Scenario, key.strip().split("."), value)
+            data = _override(data, Scenario, str(key).strip().split("."), value)
         except ValueError as error:
             faults.append(f"{key}: {error}")
     try:
@@ -147,7 +150,7 @@ def _override(old: Any, annotation: Any, parts: list[str], value: Any) -> Any:
     inner = schema.child(annotation, head)
     if rest and head not in table and inner is not None and not schema.tables(inner):
         table[head] = _default(annotation, head)
-    if not rest and value is None and inner is not None:
+    if not rest and (value is None or is_unset(value)) and inner is not None:
         table.pop(head, None)
     else:
         table[head] = _override(table.get(head), inner, rest, value)

@@ -47,7 +47,7 @@ def evaluation_page(evaluation: dict[str, Any], folder: Path) -> dict[str, Any]:
     command = ["emd-sysim", "evaluate", "evaluated.toml", "--out", "evaluation"]
     command += ["--quick"] * evaluation["quick"]
     for key, text in evaluation["overrides"].items():
-        command += ["--set", f"{key}={text}"] * (text != "unset")
+        command += ["--set", f"{key}={text}"]
     figures, notes = zip(*(_results(evaluation, folder, each) for each in duplexes), strict=True)
     lead = (
         "These are the two systems before a study changes them. The reference is the baseline in "

@@ -137,9 +137,11 @@ def _sweep(file: Path) -> Page:
             low, high = (None if np.isnan(end) else float(end) for end in interval)
             row.append("not available" if np.isnan(value) else Number(float(value), low, high))
     table = Table("table-sweep", "Main metrics", header, rows, ["Each range is a 95 % interval."])
-    over = (
+    over = [
         f"--over {shlex.quote(f'{k}=' + ','.join(v))}" for k, v in zip(keys, labels, strict=True)
-    )
+    ]
+    if "precision" in swept.attrs:
+        over.append(f"--precision {swept.attrs['precision']}")
     return {
         "title": f"Sweep {file.resolve().parent.name}",
         "subtitle": f"Over {', '.join(keys)}, {_EMD}",

@@ -50,12 +50,25 @@ class Section(BaseModel):
             for key, value in data.items()
         }
 
+    @model_validator(mode="before")
+    @classmethod
+    def _leave_out_the_unset(cls, data: Any) -> Any:
+        """TOML has no null, so a word puts back to its default what a parent scenario set."""
+        if not isinstance(data, dict):
+            return data
+        return {k: v for k, v in data.items() if not (k in cls.model_fields and is_unset(v))}
+
     def __getstate__(self) -> dict[Any, Any]:
         fields = {
             key: units.Picklable(value) if isinstance(value, pint.Quantity) else value
             for key, value in self.__dict__.items()
         }
         return super().__getstate__() | {"__dict__": fields}
+
+
+def is_unset(value: Any) -> bool:
+    """Whether `value` is the word that puts a key back to its default."""
+    return isinstance(value, str) and value.strip().lower() == "unset"
 
 
 def _takes_booleans(annotation: Any) -> bool:
