@@ -1,15 +1,21 @@
 """What the `emd-sysim` command prints, writes and returns."""
 
+import html
 import json
 import re
+import shlex
 import tomllib
 from pathlib import Path
 
 import pytest
+import xarray as xr
+from matplotlib.figure import Figure
 from typer.testing import CliRunner
 
 from emd16 import metrics
 from emd16.sysim.cli import app
+from emd16.sysim.reporting import pages, sections
+from emd16.sysim.runs.storage import Folder
 
 SETTINGS = ("drops=2", "frames=12", "warmup_frames=4", "layout.sites=1")
 TINY = ("--workers=1", *(f"--set={setting}" for setting in SETTINGS))
@@ -53,6 +59,7 @@ def test_run_prints_units_and_intervals_and_never_reuses_a_default_folder():
         (["run", "baseline", "--cluster", " "], "cluster: "),
         (["run", "baseline", "--out", f"{__file__}/out"], "cannot write to the folder"),
         (["compare", "baseline", "baseline", "--set-b", "sed=1"], "did you mean 'seed'"),
+        (["compare", "baseline", "baseline", "--set-b", "packet_log=true"], "(in B)"),
         (["sweep", "baseline", "--over", "seed=1", "--over", "seed=2"], "twice"),
         (["sweep", "baseline", "--over", "layout.site_distance=1,5 km"], "1 has no unit"),
     ],
@@ -85,3 +92,19 @@ def test_sweep_prints_a_row_for_each_point():
     output = call("sweep", "baseline", "--over=layout.site_distance=500 m, 1km", *TINY, "--out=s")
     assert re.search(r"^500 m +\d.*±.*\n1 km +\d.*±", output, re.MULTILINE)
     assert Path("s/sweep.nc").exists()
+
+
+def test_the_command_in_a_sweep_s_report_repeats_it(monkeypatch):
+    monkeypatch.setattr(Folder, "write_figures", lambda self, figures: None)
+    monkeypatch.setattr(sections, "assumptions", lambda texts: [])
+    monkeypatch.setattr(pages, "plot_sweep", lambda swept: Figure(figsize=(1, 1)))
+    over = ("--over=bs.tilt=off,5deg", '--over=channel.mix=[{profile="veh-a", speed="9 km/h"}]')
+    call("sweep", "baseline", *over, *TINY, "--set=frames=0", "--out=first")
+    call("report", "first")
+    listed = re.search(r"emd-sysim (sweep[^<]*)", Path("first/report.html").read_text("utf-8"))
+    Path("scenario.toml").write_text(call("show", "first/sweep.nc"), "utf-8")
+    call(*shlex.split(html.unescape(listed[1])), "--workers=1", "--out=second")
+    first, second = (xr.load_dataset(f"{name}/sweep.nc") for name in ("first", "second"))
+    xr.testing.assert_identical(first, second)
+    assert first["bs.tilt"].values.tolist() == ["unset", "5 deg"]
+    assert "such as first/runs/" in call("show", "first", code=2).replace("\\", "/")

@@ -160,3 +160,12 @@ def test_overrides_reach_into_tables_and_arrays_and_leave_the_rest():
     assert second.directions == ("ul",)
     assert (second.layout.sites, second.seed) == (7, sysim.Scenario().seed)
     assert "index" in errors("baseline", {"channel.mix.3.speed": "1 km/h"})["channel.mix.3.speed"]
+
+
+def test_unset_puts_any_key_back_to_its_default(tmp_path):
+    (tmp_path / "parent.toml").write_text('drops = 3\ndirections = ["ul"]\nbs.tilt = "5 deg"')
+    (tmp_path / "child.toml").write_text('extends = "parent.toml"\ndrops = "unset"\nbs = "Unset"')
+    undone = sysim.load_scenario(tmp_path / "child.toml", {"directions": "unset"})
+    assert undone == sysim.load_scenario("baseline")
+    with pytest.raises(ValueError, match="dorps: unknown key"):
+        sysim.load_scenario("baseline", {"dorps": "unset"})

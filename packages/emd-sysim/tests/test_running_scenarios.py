@@ -4,6 +4,8 @@ import errno
 import json
 import os
 import sys
+import threading
+import types
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +15,8 @@ import threadpoolctl
 import xarray as xr
 
 from emd16 import channel, metrics, sysim
-from emd16.sysim import simulation, stacking
-from emd16.sysim.runs import machine
+from emd16.sysim import footprint, simulation, stacking
+from emd16.sysim.runs import identity, machine
 from emd16.sysim.runs.storage import Folder
 
 TINY = {"drops": 3, "frames": 12, "warmup_frames": 4, "layout.sites": 1}
@@ -195,11 +197,9 @@ def test_an_edited_plugin_is_another_scenario_and_reading_never_imports_it(
 
 
 def test_an_input_file_counts_by_its_content(tmp_path):
-    from emd16.sysim.runs.identity import identify
-
     def identity_of(name, text):
         (tmp_path / name).write_text(text)
-        return identify(
+        return identity.identify(
             tiny({"traffic.mix": "video-trace", "traffic.video.traces": [tmp_path / name]})
         )
 
@@ -227,7 +227,8 @@ def test_a_plugin_s_failure_shows_its_traceback_and_leaves_the_folder_free(simul
         ({}, {"precision": "5"}, "precision"),
         ({}, {"precision": "nan%"}, "precision"),
         ({"channel.pathloss": "no_such_module:Model"}, {}, "channel.pathloss: .*no module"),
-        ({"channel.pathloss": "json:Model"}, {}, "channel.pathloss: .*classes of 'json'"),
+        ({"channel.pathloss": "json:Model"}, {}, "channel.pathloss: .*classes of 'json'.* in "),
+        ({"channel.pathloss": "mine.py:Model"}, {}, "channel.pathloss: .*without .py"),
     ],
 )
 def test_a_refusal_comes_before_any_folder(changes, options, refusal, tmp_path):
@@ -244,6 +245,130 @@ def test_the_memory_limits_the_workers(monkeypatch):
     monkeypatch.setattr(machine, "memory", lambda: 1000)
     with pytest.raises(ValueError, match="memory"):
         sysim.run(tiny())
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{"frames": 0}, {}, {"traffic.mix": "voip"}, {"traffic.mix": "gaming", "packet_log": True}],
+)
+def test_the_size_of_a_drop_s_results_is_foreseen(changes):
+    few, many = (tiny({"frames": 60, "layout.users_per_sector": n} | changes) for n in (2, 22))
+    sizes = [simulation.simulate_drop(each, 0).nbytes for each in (few, many)]
+    foreseen = [footprint.results_size(each) for each in (few, many)]
+    assert foreseen[0] > sizes[0]
+    assert 0.9 < np.diff(foreseen) / np.diff(sizes) < 1.5
+
+
+@pytest.mark.parametrize(
+    ("study", "refusal"),
+    [
+        (lambda out: sysim.run(tiny({"drops": 10**6}), out=out), "drops: .* 1,000,000 would need"),
+        (lambda out: sysim.compare(*[tiny({"drops": 25_000})] * 2, out=out), "50,000 would need"),
+        (lambda out: sysim.sweep(tiny(), {"drops": [1, 10**6]}, out=out), "1,000,001 would need"),
+        (
+            lambda out: sysim.sweep(
+                tiny({"drops": 20_000}), {"seed": range(9)}, precision="1%", out=out
+            ),
+            "180,000 would need",
+        ),
+        (
+            lambda out: sysim.run(
+                tiny({"traffic.mix": "voip", "frames": 10**7, "packet_log": True}), out=out
+            ),
+            "turn packet_log off",
+        ),
+        (
+            lambda out: sysim.run(
+                tiny({"traffic.mix": "poisson", "traffic.rate": "5 Gbit/s", "frames": 2000}),
+                out=out,
+            ),
+            "traffic.rate that fills the queues",
+        ),
+    ],
+)
+def test_what_memory_cannot_hold_is_refused_before_any_work(study, refusal, tmp_path, monkeypatch):
+    monkeypatch.setattr(machine, "memory", lambda: 8_000_000_000)
+    monkeypatch.delattr(simulation, "simulate_drop")
+    with pytest.raises(ValueError, match=refusal):
+        study(tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_idle_devices_count_with_fading_tables_of_their_own():
+    idle = sysim.load_scenario("idle")
+    without = sysim.load_scenario(idle, {"idle.enabled": False})
+    assert footprint.memory_needed(idle) - footprint.memory_needed(without) > 2 * 80e6
+
+
+def notebook_class(text):
+    """A scheduler as typed into a session that keeps no source."""
+    names = {"__name__": "__main__"}
+    exec(text, names)
+    return names["Own"]
+
+
+CELL = """
+POWER, calls = 2, 0
+def helper(rate): return rate**POWER
+class Own:
+    weights = (1, 3)
+    def priorities(self, view, floor=4):
+        global calls
+        calls += 1
+        return helper(view.rate) + 5
+"""
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "same"),
+    [
+        ("= 2,", "= 9,", False),
+        ("rate**", "rate*", False),
+        ("(1, 3)", "(1, 9)", False),
+        ("floor=4", "floor=9", False),
+        ("+ 5", "+ 9", False),
+        ("2, 0", "2, 9", True),
+        ("class Own:", "drops = 9\nclass Own:  # a remark", True),
+    ],
+)
+def test_a_class_from_a_notebook_counts_with_what_it_reads(old, new, same):
+    before, after = (
+        identity.identify(tiny({"mac.scheduler": notebook_class(text)}))
+        for text in (CELL, CELL.replace(old, new))
+    )
+    assert (before == after) is same
+
+
+def test_classes_from_one_factory_are_different_plugins():
+    def with_power(power):
+        class Own:
+            def priorities(self, view):
+                return view.rate**power
+
+        return identity.identify(tiny({"mac.scheduler": Own}))
+
+    assert with_power(1) == with_power(1) != with_power(2)
+
+
+def test_a_plugin_that_cannot_reach_the_workers_is_refused(monkeypatch):
+    monkeypatch.setattr(threading, "active_count", lambda: 2)  # as in a notebook
+    own = notebook_class(CELL + "    import threading; lock = threading.Lock()")
+    monkeypatch.setitem(sys.modules, "__main__", types.SimpleNamespace(Own=own))
+    with pytest.raises(ValueError, match=r"cannot be sent to the workers.*workers=1"):
+        sysim.run(tiny({"mac.scheduler": "__main__:Own"}), workers=2)
+
+
+def test_a_plugin_that_exits_has_failed():
+    own = notebook_class("class Own:\n  def priorities(self, view): raise SystemExit(0)")
+    with pytest.raises(sysim.RunError, match="SystemExit"):
+        sysim.run(tiny({"mac.scheduler": own}), workers=1)
+
+
+def test_all_settings_that_clash_are_reported_at_once():
+    clashing = {"bs.antenna_spacing": 2, "packet_log": True, "handover.hysteresis": "1 dB"}
+    with pytest.raises(ValueError, match="3 errors") as refusal:
+        sysim.run(tiny(clashing))
+    assert all(f"\n  {key}" in str(refusal.value) for key in clashing)
 
 
 def test_a_stored_format_1_result_still_opens():

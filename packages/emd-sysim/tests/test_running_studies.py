@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import stats
 
 from emd16 import metrics, sysim
-from emd16.sysim.runs import precision
+from emd16.sysim.runs import batch, machine, precision
 from emd16.sysim.settings.fields import Q
 
 TINY = {"drops": 3, "frames": 12, "warmup_frames": 4, "layout.sites": 1, "directions": "dl"}
@@ -72,6 +72,8 @@ def test_a_metric_that_a_point_lacks_is_nan():
         ({"bs.power": ["40 W", "40000 mW"]}, "bs.power: a value comes twice"),
         ({"bs.power": ["40 W", 46]}, "bs.power: 46 has no unit"),
         ({"bs.powr": ["40 W"]}, "did you mean 'bs.power'"),
+        ({"bs.power": [1, 2], "seed": [1, -1]}, "(?s)3 errors.* 1 has no.*seed.* 2 has no"),
+        ({"traffic.mix": ["voip", "full-buffer"], "packet_log": [True]}, "at traffic.mix = full"),
         ({"seed": range(10**12)}, "at most 10000 points"),
     ],
 )
@@ -100,6 +102,13 @@ def test_precision_gives_up_with_a_warning_at_its_limit(monkeypatch):
     monkeypatch.setattr(precision, "MAX_DROPS", 6)
     with pytest.warns(UserWarning, match="after 6 drops"):
         assert sysim.run(tiny(), precision=1e-6, workers=1).sizes["drop_id"] == 6
+
+
+def test_precision_keeps_what_it_has_when_memory_holds_no_more(monkeypatch):
+    monkeypatch.setattr(batch.footprint, "results_size", lambda scenario: 10**9)
+    monkeypatch.setattr(machine, "memory", lambda: 30 * 10**9)
+    with pytest.warns(UserWarning, match="memory holds the results of 5 drops, not 10"):
+        assert sysim.run(tiny(), precision=1e-6, workers=1).sizes["drop_id"] == 5
 
 
 def test_the_precision_of_a_comparison_is_that_of_the_difference(tmp_path):

@@ -1,6 +1,6 @@
-"""Whether a scenario can run: settings that clash or would do nothing, and the memory it takes."""
+"""Whether a scenario can run: settings that clash or would do nothing."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from operator import attrgetter
 
 import numpy as np
@@ -11,22 +11,48 @@ from emd16.sysim.control import map_errors
 from emd16.sysim.deployment import build_network
 from emd16.sysim.estimation import check_estimation
 from emd16.sysim.fading import check_fading
+from emd16.sysim.problems import listed
 from emd16.sysim.settings.defaults import about, changed
 from emd16.sysim.settings.scenario import Scenario
 from emd16.sysim.sources import build_mix
-from emd16.sysim.transmission import Transmission, build_subframe
+from emd16.sysim.transmission import Transmission
 from emd16.sysim.zone import build_link_adaptation, build_scheduler
-
-_LIBRARIES_BYTES = 450e6
-_SHARED_FADING_BYTES = 80e6
-_LINK_BYTES = 120
-_LOGGED_BYTES_PER_USER_AND_SECOND = 5000
 
 
 def check(scenario: Scenario) -> None:
-    """Raise ValueError, naming the key, for what only the models themselves can judge."""
+    """Raise ValueError, with a line for each key at fault, for what only the models can judge."""
+    faults = [
+        f"{table}.{key}: has no effect without {needs}"
+        for table, keys, needs in _idle_settings(scenario)
+        for key in changed(attrgetter(table)(scenario), *keys.split())
+    ]
+    if scenario.packet_log and scenario.traffic.mix == "full-buffer":
+        faults.append('packet_log: has no effect with traffic.mix = "full-buffer"')
+    if scenario.mac.fairness_window < 2 * scenario.frame.duration:
+        faults.append("mac.fairness_window: must be at least two frames")
+    parts = (_check_network, _check_traffic, build_scheduler, build_link_adaptation, _check_link)
+    broken = [fault for part in parts for fault in _fault_of(part, scenario)]
+    # The chapters build on those parts.
+    for chapter in () if broken else features.enabled(scenario, *features.PROCEDURES, "relay"):
+        faults += _fault_of(chapter.check, scenario)
+    if found := list(dict.fromkeys(broken + faults)):
+        raise ValueError(listed(found))
+
+
+def _fault_of(part: Callable[[Scenario], object], scenario: Scenario) -> list[str]:
+    try:
+        part(scenario)
+    except ValueError as error:
+        return [str(error)]
+    return []
+
+
+def _check_network(scenario: Scenario) -> None:
     build_network(scenario, 0)
     check_fading(scenario)
+
+
+def _check_traffic(scenario: Scenario) -> None:
     with about("traffic"):
         fixed = build_mix(scenario.traffic).full_buffer_users
     if fixed >= scenario.layout.users_per_sector:
@@ -34,44 +60,12 @@ def check(scenario: Scenario) -> None:
             f"layout.users_per_sector: must be more than the {fixed} with a full buffer "
             f"(traffic.full_buffer_users), got {scenario.layout.users_per_sector}"
         )
-    for table, keys, needs in _idle_settings(scenario):
-        for key in changed(attrgetter(table)(scenario), *keys.split()):
-            raise ValueError(f"{table}.{key}: has no effect without {needs}")
-    if scenario.packet_log and scenario.traffic.mix == "full-buffer":
-        raise ValueError('packet_log: has no effect with traffic.mix = "full-buffer"')
-    if scenario.mac.fairness_window < 2 * scenario.frame.duration:
-        raise ValueError("mac.fairness_window: must be at least two frames")
-    build_scheduler(scenario)
-    build_link_adaptation(scenario)
+
+
+def _check_link(scenario: Scenario) -> None:
     _check_receivers(scenario, [Transmission(scenario, each) for each in scenario.directions])
     if scenario.mac.control.overhead == "dynamic":
         map_errors(scenario, Transmission(scenario, "dl").subframe)
-    for chapter in features.enabled(scenario, *features.PROCEDURES, "relay"):
-        chapter.check(scenario)
-
-
-def memory_needed(scenario: Scenario) -> int:
-    """A generous estimate of one worker's memory, in bytes."""
-    layout, tones = scenario.layout, scenario.phy.tones
-    sectors = layout.sites * layout.sectors_per_site
-    if scenario.relay.enabled and scenario.relay.deployment == "manhattan":
-        sectors = 4 * scenario.relay.streets.sites
-    users = sectors * layout.users_per_sector
-    if relays := scenario.relay.count:  # they are sectors too, and a user may have two hops
-        users, sectors = 2 * users, sectors * (1 + relays)
-    total = _LIBRARIES_BYTES + _LINK_BYTES * users * sectors
-    for direction in scenario.directions if scenario.frames else ():
-        response = 8 * tones * scenario.bs.antennas * scenario.ms.antennas
-        links = 1 + scenario.phy.strong_interferers
-        reports = 2 + scenario.mac.sounding.delay
-        soft = 4 * 6 * tones * scenario.mac.harq.processes
-        places = 6 * max(tones, 256) * build_subframe(scenario, direction).slots
-        total += _SHARED_FADING_BYTES + sectors * places
-        total += users * (response * (links + reports) + soft)
-        if scenario.packet_log:
-            seconds = scenario.frames * scenario.frame.duration.m_as("s")
-            total += users * seconds * _LOGGED_BYTES_PER_USER_AND_SECOND
-    return int(total)
 
 
 def _idle_settings(scenario: Scenario) -> Iterator[tuple[str, str, str]]:

@@ -1,4 +1,4 @@
-"""Put what pydantic found wrong with a scenario into a user's words."""
+"""Put what is wrong with a scenario into a user's words."""
 
 import difflib
 import re
@@ -37,6 +37,11 @@ def describe(error: ValidationError, root: type[BaseModel]) -> list[str]:
         named = not key or reasons.startswith((f"{key}.", f"{key}:", f"{key} "))
         lines.append(reasons if named else f"{key}: {reasons}")
     return lines
+
+
+def listed(faults: list[str]) -> str:
+    """One fault as it is, or several under their count."""
+    return faults[0] if len(faults) == 1 else "\n  ".join([f"{len(faults)} errors:", *faults])
 
 
 def _locate(details: ErrorDetails, root: type[BaseModel]) -> tuple[str, Any]:

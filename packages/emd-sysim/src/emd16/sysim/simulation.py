@@ -12,7 +12,8 @@ from emd16.sysim import features
 from emd16.sysim.cellular import Cellular
 from emd16.sysim.deployment import Deployment, deploy
 from emd16.sysim.fading import user_speeds
-from emd16.sysim.feasibility import check, memory_needed
+from emd16.sysim.feasibility import check
+from emd16.sysim.footprint import memory_needed
 from emd16.sysim.recording import variable
 from emd16.sysim.settings.scenario import Scenario
 from emd16.sysim.stacking import stack

@@ -49,7 +49,8 @@ def command(
         progress=True,
     )
     _print(swept, list(axes))
-    typer.echo(f"\nEach ± is half a 95 % interval. The results are in {os.fspath(folder)}")
+    typer.echo("Each ± reaches the farther end of a 95 % interval.")
+    typer.echo(f"\nThe results are in {os.fspath(folder)}")
 
 
 def _print(swept: "xr.Dataset", keys: list[str]) -> None:
@@ -63,9 +64,10 @@ def _print(swept: "xr.Dataset", keys: list[str]) -> None:
         scale, unit = readable_unit(name, swept[name].units, size)
         style = f".{decimals(size / scale)}f"
         values = swept[name].values.ravel() / scale
-        halves = swept[f"{name}.ci95"].diff("bound").values.ravel() / 2 / scale
+        ends = swept[f"{name}.ci95"].values.reshape(-1, 2) / scale
+        reaches = abs(ends - values[:, None]).max(axis=1)  # an outage's interval is lopsided
         rows[0].append(unit)
-        for row, value, half in zip(rows[1:], values, halves, strict=True):
-            spread = "" if math.isnan(half) else f" ± {half:{style}}"
+        for row, value, reach in zip(rows[1:], values, reaches, strict=True):
+            spread = "" if math.isnan(reach) else f" ± {reach:{style}}"
             row.append("none" if math.isnan(value) else f"{value:{style}}{spread}")
     tables.print_table([*keys, *names], rows, "<" * len(keys) + ">" * len(names))

@@ -21,18 +21,26 @@ def memory() -> int:
     return min(limits)
 
 
-def count_workers(asked: int | None, *, drops: int, bytes_each: int) -> int:
-    """How many workers to start: `asked`, or one a core as far as the memory goes."""
+def count_workers(asked: int | None, *, drops: int, bytes_each: int, beside: int = 0) -> int:
+    """How many workers to start: `asked`, or one a core as far as the memory goes.
+
+    `beside` is the bytes that the results will take.
+    """
     if asked is not None and (type(asked) is bool or asked not in range(1, MAX_WORKERS + 1)):
         raise ValueError(f"workers: must be a whole number from 1 to {MAX_WORKERS}, got {asked!r}")
-    fitting = memory() // max(bytes_each, 1)
-    need = f"a drop needs about {gigabytes(bytes_each)} and there are {gigabytes(memory())}"
+    free = max(memory() - beside, 0)
+    fitting = free // max(bytes_each, 1)
+    need = f"a drop needs about {gigabytes(bytes_each)} of memory, and there are {gigabytes(free)}"
+    need += " beside the results" * (gigabytes(free) != gigabytes(memory()))
     if fitting == 0:
-        raise ValueError(f"{need} of memory; lower layout.users_per_sector or the other sizes")
+        raise ValueError(
+            f"{need}; lower layout.users_per_sector or another size, such as frames with "
+            "packet_log, or a traffic.rate that fills the queues"
+        )
     if asked is None:
         return min(int(loky.cpu_count()), fitting)
     if min(asked, drops) > fitting:
-        raise ValueError(f"workers: {need} of memory, enough for {fitting}, got {asked}")
+        raise ValueError(f"workers: {need}, enough for {fitting}, got {asked}")
     return min(int(asked), fitting)
 
 

@@ -47,8 +47,9 @@ def compare(
         for key, value in identity.identify(scenario).items()
     }
     options = batch.Options(out, workers, resume, precision, cluster, progress)
+    labels = {"a": "in A", "b": "in B"}
     with batch.completed(
-        scenarios, options, study=study, keep=lambda results: results, paired=True
+        scenarios, options, study=study, keep=lambda results: results, paired=True, labels=labels
     ) as outcome:
         comparison: dict[str, Any] = metrics.compare(outcome.kept["a"], outcome.kept["b"])
         if outcome.folder:

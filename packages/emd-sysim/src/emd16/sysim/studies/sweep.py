@@ -14,15 +14,17 @@ import pint
 import xarray as xr
 
 from emd16 import metrics
-from emd16.sysim import schema
+from emd16.sysim import differences, problems, schema
 from emd16.sysim.loading import Source, as_toml, load_scenario
 from emd16.sysim.runs import batch, identity
+from emd16.sysim.runs import precision as tightness
 from emd16.sysim.runs.storage import FORMAT_VERSION
 from emd16.sysim.settings import units
 from emd16.sysim.settings.scenario import Scenario
 from emd16.sysim.studies.sweep_figure import plot_sweep
 
 MAX_POINTS = 10_000
+_MOST_FAULTS = 20
 
 
 def sweep(
@@ -50,20 +52,21 @@ def sweep(
     """
     base = load_scenario(scenario)
     axes = _axes(over)
-    points = [
-        load_scenario(base, dict(zip(axes, values, strict=True)))
-        for values in itertools.product(*axes.values())
-    ]
+    points = _points(base, axes)
     shape = tuple(len(values) for values in axes.values())
     coords = {}
     for axis, key in enumerate(axes):
         stride = math.prod(shape[axis + 1 :])
         coords[key] = _coordinate(key, points[: stride * shape[axis] : stride])
-    labels = itertools.product(*(coordinate.values for coordinate in coords.values()))
-    scenarios = {_name(point, label): point for point, label in zip(points, labels, strict=True)}
+    grid = itertools.product(*(coordinate.values for coordinate in coords.values()))
+    scenarios = {_name(point, values): point for point, values in zip(points, grid, strict=True)}
+    labels = {
+        name: "at " + ", ".join(f"{key} = {_as_text(point, key)}" for key in axes)
+        for name, point in scenarios.items()
+    }
     study = identity.identify(base) | {"study": f"a sweep over {', '.join(sorted(axes))}"}
     options = batch.Options(out, workers, resume, precision, cluster, progress)
-    with batch.completed(scenarios, options, study=study, keep=_digest) as outcome:
+    with batch.completed(scenarios, options, study=study, keep=_digest, labels=labels) as outcome:
         drops, summaries = zip(*outcome.kept.values(), strict=True)
         swept = _tabulate(summaries, coords).assign_attrs(
             format_version=FORMAT_VERSION,
@@ -71,6 +74,8 @@ def sweep(
             versions=json.dumps(identity.versions()),
             keys=json.dumps(list(axes)),
         )
+        if precision is not None:
+            swept.attrs["precision"] = tightness.parse(precision)
         swept["drops_run"] = (tuple(axes), np.reshape(drops, shape), {"units": "1"})
         if outcome.folder:
             outcome.folder.write_dataset("sweep.nc", swept)
@@ -95,6 +100,19 @@ def _axes(over: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
     return axes
 
 
+def _points(base: Scenario, axes: dict[str, list[Any]]) -> list[Scenario]:
+    """Every combination, or ValueError with each distinct fault of any."""
+    points, faults = [], []
+    for values in itertools.product(*axes.values()):
+        try:
+            points.append(load_scenario(base, dict(zip(axes, values, strict=True))))
+        except ValueError as error:
+            faults += str(error).split("\n  ")[1:]
+    if faults:
+        raise ValueError(problems.listed(list(dict.fromkeys(faults))[:_MOST_FAULTS]))
+    return points
+
+
 def _coordinate(key: str, points: list[Scenario]) -> xr.Variable:
     """The values of `key` as the scenarios hold them: numbers with a unit, or else text."""
     values = [dict(schema.leaves(point)).get(key) for point in points]
@@ -115,9 +133,7 @@ def _as_text(scenario: Scenario, key: str) -> str:
     value: Any = scenario.model_dump(mode="json")
     for part in key.split("."):
         value = value[int(part) if isinstance(value, list) else part]
-    if value is None:
-        return "unset"
-    return value if isinstance(value, str) else json.dumps(value)
+    return differences.as_text(value)
 
 
 def _name(point: Scenario, label: tuple[Any, ...]) -> str:
