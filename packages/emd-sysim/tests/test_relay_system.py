@@ -148,7 +148,11 @@ def test_no_relay_sends_and_receives_at_once(changes):
 
 @pytest.mark.parametrize("error_rate", [0, 0.3])
 def test_a_slow_static_link_sets_the_relayed_throughput(error_rate):
-    changes = {"relay.efficiency": 0.5, "relay.error_rate": error_rate, "relay.dl.symbols": 2}
+    changes = {
+        "relay.link_efficiency": 0.5,
+        "relay.link_error_rate": error_rate,
+        "relay.dl.symbols": 2,
+    }
     longer = {
         "frames": 400,
         "directions": ["dl"],
@@ -201,7 +205,7 @@ def test_association_and_geometry_match_a_calculation_from_the_links():
 
 @pytest.mark.parametrize(("base", "relay"), [(1, 1), (0.6, 0.4), (0.8, 0.6)])
 def test_at_full_load_the_measured_sinr_is_the_sub_zones_geometry(base, relay):
-    shares = {"relay.dl.bs_share": base, "relay.dl.rs_share": relay, "relay.efficiency": 30.0}
+    shares = {"relay.dl.bs_share": base, "relay.dl.rs_share": relay, "relay.link_efficiency": 30.0}
     crowded = {"layout.users_per_sector": 40, "directions": ["dl"], "relay.association": "snr"}
     results, log = simulate(changes=shares | crowded | NO_FADING | {"relay.buffer_bytes": 50_000})
     bursts = log[-1]["dl"]
@@ -243,7 +247,7 @@ def test_of_two_stations_retransmissions_on_the_same_slots_one_is_withheld():
 
 
 def test_the_base_station_weighs_a_relay_by_the_users_behind_it():
-    changes = {"relay.efficiency": 0.5, "relay.association": "snr", "directions": ["dl"]}
+    changes = {"relay.link_efficiency": 0.5, "relay.association": "snr", "directions": ["dl"]}
     results, _ = simulate(changes=changes | {"frames": 300, "relay.buffer_bytes": 10**7})
     relay, sector = (results[name].values[0] for name in ("serving_relay", "serving_sector"))
     behind = np.bincount(sector[relay >= 0])[sector[relay >= 0]]
@@ -254,7 +258,7 @@ def test_the_base_station_weighs_a_relay_by_the_users_behind_it():
 
 
 def test_relays_that_serve_nobody_leave_a_note_and_a_file_that_opens(tmp_path):
-    weak = scenario(changes={"relay.power": "-90 dBm", "drops": 2, "frames": 5})
+    weak = scenario(changes={"relay.power_per_antenna": "-90 dBm", "drops": 2, "frames": 5})
     sysim.run(weak, out=tmp_path / "run", workers=1, progress=False)
     with xr.open_dataset(tmp_path / "run" / "results.nc") as results:
         assert values(results)["dl.relay.overhead"] == 0
@@ -268,11 +272,15 @@ def test_relays_that_serve_nobody_leave_a_note_and_a_file_that_opens(tmp_path):
         ("relay-art", {"relay.ul.symbols": 4}, "whole slots of 3 symbols"),
         ("relay-art", {"relay.ul.symbols": 0}, "relay.ul.symbols"),
         ("relay-art", {"relay.dl.partitions": 500}, "relay.dl.partitions"),
-        ("relay-art", {"relay.efficiency": 0.1, "relay.dl.partitions": 120}, "holds 0 bytes"),
+        ("relay-art", {"relay.link_efficiency": 0.1, "relay.dl.partitions": 120}, "holds 0 bytes"),
         ("relay-art", {"relay.dl.rs_share": 0.001}, "relay.dl.bs_share and rs_share"),
         ("relay-art", {"relay.distance": "5 km"}, "relays must stand in their sector"),
         ("relay-art", {"relay.access_pathloss": "rural"}, "relay.access_pathloss"),
-        ("relay-art", {"relay.margin": "3 dB"}, "relay.margin: has no effect"),
+        (
+            "relay-art",
+            {"relay.scheduling_margin": "3 dB"},
+            "relay.scheduling_margin: has no effect",
+        ),
         ("relay-art", {"relay.antenna_spacing": 1.0}, "relay.antenna_spacing: has no effect"),
         ("relay-art", CENTRAL | {"relay.ul.bs_share": 0.5}, "relay.ul.bs_share: has no effect"),
         ("relay-art", {"traffic.mix": "ftp", "relay.buffer_bytes": 9}, "relay.buffer_bytes"),
@@ -280,7 +288,7 @@ def test_relays_that_serve_nobody_leave_a_note_and_a_file_that_opens(tmp_path):
         ("relay-art", {"frame.duplex": "fdd"}, "combined with frame.duplex"),
         ("relay-art", {"idle.enabled": True}, "idle.enabled"),
         ("relay-brt", {"relay.per_sector": 3}, "relay.per_sector, got 3"),
-        ("relay-brt", {"relay.efficiency": 2.0}, "relay.efficiency: has no effect"),
+        ("relay-brt", {"relay.link_efficiency": 2.0}, "relay.link_efficiency: has no effect"),
         ("relay-brt", {"channel.generator": "shared"}, "channel.generator"),
         ("relay-manhattan", {"layout.sites": 7}, "[relay.streets]"),
         ("relay-manhattan", {"relay.streets.sites": 5}, "square number"),

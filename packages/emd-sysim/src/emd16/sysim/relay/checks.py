@@ -34,8 +34,8 @@ def check(scenario: Scenario) -> None:
         if zones.link and not scenario.relay.is_static:
             with about(f"relay.{direction}.partitions"):
                 Transmission(variants.for_relay_link(scenario), direction, zones.link)
-        if zones.link and scenario.relay.efficiency:
-            slot_bytes = scenario.relay.efficiency * zones.slot_dimensions / 8
+        if zones.link and scenario.relay.link_efficiency:
+            slot_bytes = scenario.relay.link_efficiency * zones.slot_dimensions / 8
             _check_burst(scenario, direction, int(slot_bytes * zones.link.partition_slots))
 
 
@@ -43,7 +43,7 @@ def _check_burst(scenario: Scenario, direction: str, size: int) -> None:
     mac, packets = scenario.mac, scenario.traffic.mix != "full-buffer"
     if size <= (headers := packets * (mac.header_bytes + mac.subheader_bytes + mac.crc_bytes)):
         raise ValueError(
-            f"relay.efficiency: the relay zone's longest burst holds {size} bytes, and needs more "
+            f"relay.link_efficiency: the relay zone's longest burst holds {size} bytes, and needs more "
             f"than {headers}; raise it, or lower relay.{direction}.partitions"
         )
 
@@ -76,17 +76,17 @@ def _idle_settings(scenario: Scenario) -> Iterator[tuple[str, str, str]]:
         yield "layout", hexagons, "hexagonal cells; Manhattan's grid is in [relay.streets]"
     else:
         manhattan = 'relay.deployment = "manhattan"'
-        yield "relay.streets", "sites blocks block width", manhattan
+        yield "relay.streets", "sites blocks block_length width", manhattan
         yield "relay", "link_pathloss", manhattan
     if relay.deployment != "above-rooftop":
         yield "relay", "distance angle", 'relay.deployment = "above-rooftop"'
     if not relay.is_static:
-        yield "relay", "efficiency error_rate", 'relay.link = "static"'
+        yield "relay", "link_efficiency link_error_rate", 'relay.link = "static"'
     else:
-        unread = "link_profile" if relay.efficiency is None else "link_profile link_antennas"
+        unread = "link_profile" if relay.link_efficiency is None else "link_profile link_antennas"
         yield "relay", unread, 'relay.link = "dynamic"'
     if relay.scheduling == "distributed":
-        yield "relay", "control_delay margin", 'relay.scheduling = "centralised"'
+        yield "relay", "control_delay scheduling_margin", 'relay.scheduling = "centralised"'
     else:
         for table in ("relay.dl", "relay.ul"):
             yield table, "bs_share rs_share", 'relay.scheduling = "distributed"'

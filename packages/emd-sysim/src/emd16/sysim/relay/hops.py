@@ -68,7 +68,7 @@ class StaticZone(HopZone):
         settings = scenario.mac
         self.direction, self.traffic = subframe.direction, traffic
         self._duration = scenario.frame.duration.m_as("s")
-        self._error_rate = scenario.relay.error_rate
+        self._error_rate = scenario.relay.link_error_rate
         self._rng = np.random.default_rng(seeds("decoding"))
         harq = {key: value for key, value in settings.harq if key not in ("combining", "adaptive")}
         if self.direction == "ul":

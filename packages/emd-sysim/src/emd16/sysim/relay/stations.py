@@ -51,7 +51,7 @@ def place(scenario: Scenario, drop: int, users_per_sector: int) -> channel.relay
             layout = channel.manhattan_layout(
                 streets.blocks or max(2 * relay.count + 1, 3),
                 sites=streets.sites,
-                block=streets.block,
+                block=streets.block_length,
                 street_width=streets.width,
             )
         cells = channel.Network(
@@ -108,7 +108,11 @@ class Stations:
         self.cochannel = links.cells.layout.cochannel(scenario.layout.reuse)
         self.gain = np.hstack([links.bs_ms.gain, links.rs_ms.gain])
         below = relay.deployment == "below-rooftop"
-        self.antenna_power = Q(27 if below else 36, "dBm") if relay.power is None else relay.power
+        self.antenna_power = (
+            Q(27 if below else 36, "dBm")
+            if relay.power_per_antenna is None
+            else relay.power_per_antenna
+        )
         self.link_antennas = relay.link_antennas or (2 if below else 1)
         relay_power = self.antenna_power.m_as("W") * scenario.bs.antennas
         self.power = Q(np.where(self.is_relay, relay_power, scenario.bs.power.m_as("W")), "W")
@@ -136,8 +140,8 @@ class Stations:
     def static_slot_bytes(self, direction: str) -> float:
         """What a slot of a static relay link carries."""
         scenario, zones = self._scenario, split(self._scenario, direction)
-        if scenario.relay.efficiency is not None:
-            return scenario.relay.efficiency * zones.slot_dimensions / 8
+        if scenario.relay.link_efficiency is not None:
+            return scenario.relay.link_efficiency * zones.slot_dimensions / 8
         down = Transmission(for_relay_link(scenario), "dl", antennas=(1, 1))
         sinr = 10 * np.log10(with_distortion(self.link_sinr * self.link_antennas, 1 / down.evm))
         rate = down.formats.rate * zones.whole.slot.data_symbols / down.subframe.slot.data_symbols

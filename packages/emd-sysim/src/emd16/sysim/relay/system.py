@@ -117,7 +117,7 @@ class Relayed(Cellular):
         layer.room[:] = sharing.room
         if central:
             layer.move(np.arange(len(serving)), sharing.scheduler[serving])
-            layer.link_adaptation = Margin(layer.link_adaptation, relayed, relay.margin)
+            layer.link_adaptation = Margin(layer.link_adaptation, relayed, relay.scheduling_margin)
             layer.may_pair = lambda pairs: serving[pairs[:, 0]] == serving[pairs[:, 1]]
             zone.control = CentralControl(serving)
         return zone

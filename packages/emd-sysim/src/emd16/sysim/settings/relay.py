@@ -54,7 +54,7 @@ class StreetSettings(Section):
     blocks: Annotated[Annotated[int, Field(strict=True, ge=1, le=100)] | None, _UNSET] = None
     """Between neighbouring sites. Unset or "default": twice the relays of a sector plus one, and
     at least 3."""
-    block: Length = "200 m"
+    block_length: Length = "200 m"
     """The side of a block of houses."""
     width: Length = "30 m"
     """Of a street."""
@@ -70,14 +70,15 @@ class RelaySettings(Section):
     )
     """The test scenario of section 14.1."""
     per_sector: Annotated[Annotated[int, Field(strict=True, ge=0, le=12)] | None, _UNSET] = None
-    """Relays in each sector: 2 above the roofs, 6 below, 1 in Manhattan. 0 for the reference."""
+    """Relays in each sector: 2 above the roofs, 6 below, 1 in Manhattan. 0 for the reference.
+    Each is fed by its base station, never by another relay."""
     distance: Annotated[Length | None, _UNSET] = None
     """Above the roofs: from the base station; 3/8 of the site distance."""
     angle: Annotated[Angle | None, _UNSET] = None
     """Above the roofs: of the outermost relays from the boresight; 26 degrees."""
-    power: Annotated[Power | None, _UNSET] = None
-    """Of each of a relay's antennas (Table 48): 36 dBm, or 27 dBm below the roofs. Towards its
-    users a relay has `bs.antennas`."""
+    power_per_antenna: Annotated[Power | None, _UNSET] = None
+    """Table 48: 36 dBm, or 27 dBm below the roofs. A relay sends to its users on `bs.antennas`
+    antennas, and to its base station on one."""
     noise_figure: Loss = "5 dB"
     """Of a relay's receivers."""
     antenna_spacing: Annotated[Spacing | None, _UNSET] = None
@@ -93,14 +94,16 @@ class RelaySettings(Section):
 
     link: Annotated[Annotated[Literal["static", "dynamic"], ANY_CASE] | None, _UNSET] = None
     """The link between base station and relay (section 14.5): "static" has one spectral efficiency
-    throughout, and "dynamic" is simulated like an access link. Dynamic only below the roofs."""
-    efficiency: Annotated[Annotated[float, Field(ge=0.1, le=30)] | None, _UNSET] = None
+    throughout, and "dynamic" is simulated like an access link. Unset, it is dynamic below the
+    roofs and static elsewhere."""
+    link_efficiency: Annotated[Annotated[float, Field(ge=0.1, le=30)] | None, _UNSET] = None
     """Static link: in bit/s/Hz. Unset, the mean over a drop's relays of the fastest one-stream
-    format that each one's SINR allows."""
-    error_rate: float = Field(default=0.0, ge=0, lt=1)
+    format that each one's SINR allows. Where a base station is to feed several relays at once by
+    spatial multiplexing, give the sum of their efficiencies."""
+    link_error_rate: float = Field(default=0.0, ge=0, lt=1)
     """Static link: the probability that a transmission fails, and HARQ sends it again."""
     link_antennas: Annotated[Antennas | None, _UNSET] = None
-    """For receiving the base station: 1, or 2 below the roofs. A relay sends to it on one."""
+    """For receiving the base station: 1, or 2 below the roofs."""
     link_pathloss: Annotated[Name | None, _UNSET] = None
     """In Manhattan, from base stations to relays: "urban-micro" or "winner-b1"."""
     link_profile: Annotated[Profile | None, _UNSET] = None
@@ -113,7 +116,7 @@ class RelaySettings(Section):
     """Each station schedules its own users, or the base station all of its sector's (14.7)."""
     control_delay: Annotated[int, Field(strict=True, ge=0, le=100)] = 2
     """Centralised: further frames that a relayed user's reports and HARQ round trips take."""
-    margin: Annotated[Quantity, quantity("dB", ge=0, le=20), AS_TEXT] = "2 dB"
+    scheduling_margin: Annotated[Quantity, quantity("dB", ge=0, le=20), AS_TEXT] = "2 dB"
     """Centralised: the least back-off of a relayed user's link adaptation."""
     buffer_bytes: Annotated[int, Field(strict=True, ge=1, le=10**8)] = 4000
     """A full buffer's first hop pauses while the relay has this much of it queued."""
