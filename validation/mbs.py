@@ -88,18 +88,6 @@ def unicast():
         print(symbols, "symbols, Mbit/s: reported", text(cost, 1e6), "paired", text(lost, 1e6))
 
 
-def speed():
-    """CPU for a user and frame, beside the baseline's downlink."""
-    for preset in ("baseline", "mbs", "mbs-zone"):
-        scenario = sysim.load_scenario(preset, {"warmup_frames": 0, "directions": ["dl"]})
-        simulation = sysim.Simulation(scenario)
-        simulation.step()
-        start = time.process_time()
-        for _ in range(300):
-            simulation.step()
-        print(f"{preset}: {(time.process_time() - start) / 300 / 570 * 1e6:.1f} us")
-
-
 def maps():
     """The figure of docs/link-budget.md."""
     fields = sysim.coverage(sysim.load_scenario("baseline", {"drops": 1})).isel(drop_id=0)
@@ -109,7 +97,7 @@ def maps():
 
 
 if __name__ == "__main__":
-    every = (presets, distance, shortcuts, interpolation, unicast, speed, maps)
+    every = (presets, distance, shortcuts, interpolation, unicast, maps)
     parts = {part.__name__: part for part in every}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()

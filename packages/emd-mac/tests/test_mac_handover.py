@@ -148,6 +148,9 @@ def test_received_power_may_be_labelled_and_in_any_unit():
             "scanning gap",
         ),
         (lambda: mac.EntryRules(first_backoff=128), ValueError, "last_backoff"),
+        (lambda: mac.HandoverRules(contention="dedicated"), TypeError, "contention"),
+        (lambda: mac.HandoverRules(entry={"codes": 8}), TypeError, "EntryRules"),
+        (lambda: mac.EntryRules(optimised="no"), TypeError, "optimised"),
     ],
 )
 def test_bad_handover_input_is_refused(call, error, words):

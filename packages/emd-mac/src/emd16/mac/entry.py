@@ -40,7 +40,7 @@ MESSAGES = (PREAMBLE, MAP, CODE, CODE_ANSWER, *_FULL_ENTRY)
 _FRAME, _TIMEOUT = Q(5, "ms"), Q(500, "ms")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class EntryRules:
     """The timing of ranging and re-entry.
 
@@ -79,23 +79,32 @@ class EntryRules:
 
     def __post_init__(self) -> None:
         magnitude("frame_duration", self.frame_duration, "s", least=1e-9)
-        whole("turnaround", self.answer_frames, 1)
+        check_kinds(self, harq=HarqRules, optimised=bool)
+        whole("turnaround", _turnaround(self), 1)
         whole("codes", self.codes, 1)
         whole("ranging_period", self.ranging_period, 1)
         whole("last_backoff", self.last_backoff, whole("first_backoff", self.first_backoff, 1))
         whole("ranging_retries", self.ranging_retries, 0)
-        self.frames("timeout", self.timeout, 1)
+        whole_frames("timeout", self.timeout, self.frame_duration, 1)
         if not 0 <= self.other_codes < math.inf:
             raise ValueError(f"other_codes must be 0 or more, got {self.other_codes!r}")
 
-    @property
-    def answer_frames(self) -> int:
-        """The turnaround in force."""
-        return -(-self.harq.round_trip // 2) if self.turnaround is None else self.turnaround
 
-    def frames(self, name: str, time: Any, least: int = 0) -> int:
-        """The setting `name`, rounded up to whole frames."""
-        return whole_frames(name, time, self.frame_duration, least)
+def _turnaround(rules: EntryRules) -> int:
+    return -(-rules.harq.round_trip // 2) if rules.turnaround is None else rules.turnaround
+
+
+def check_kinds(rules: Any, **kinds: type) -> None:
+    """Raise TypeError unless these fields have these types: any text would pass for True."""
+    for name, kind in kinds.items():
+        value = getattr(rules, name)
+        if not isinstance(value.item() if isinstance(value, np.bool_) else value, kind):
+            raise TypeError(f"{name} must be of type {kind.__name__}, got {value!r}")
+
+
+def frames_of(rules: Any, name: str, least: int = 0) -> int:
+    """The time `name` of handover's or idle mode's rules, rounded up to whole frames."""
+    return whole_frames(name, getattr(rules, name), rules.entry.frame_duration, least)
 
 
 class EntryFailedError(Exception):
@@ -108,7 +117,8 @@ class Entries(Signalling):
     def __init__(self, rules: EntryRules, rng: np.random.Generator) -> None:
         super().__init__()
         self.rules, self.rng = rules, rng
-        self.turnaround, self.timeout = rules.answer_frames, rules.frames("timeout", rules.timeout)
+        self.turnaround = _turnaround(rules)
+        self.timeout = whole_frames("timeout", rules.timeout, rules.frame_duration)
         self.frame_duration = float(rules.frame_duration.m_as("s"))
         self.events: list[dict[str, Any]] = []
         self._codes_sent = self._collisions = 0
@@ -202,4 +212,4 @@ class Dialogue:
 def full_entry_frames(rules: EntryRules) -> int:
     """The most that synchronisation, ranging and a full entry take if nothing is lost."""
     backoff = rules.first_backoff * rules.ranging_period
-    return 2 + backoff + (2 + len(_FULL_ENTRY)) * rules.answer_frames
+    return 2 + backoff + (2 + len(_FULL_ENTRY)) * _turnaround(rules)

@@ -10,7 +10,7 @@ import xarray as xr
 
 from emd16.mac import entry
 from emd16.mac._checks import Array, Q, Seed, magnitude
-from emd16.mac.entry import Dialogue, Entries, EntryFailedError, EntryRules
+from emd16.mac.entry import Dialogue, Entries, EntryFailedError, EntryRules, check_kinds, frames_of
 from emd16.mac.signalling import Errors, Message, Signal, Steps, event_table, lossy_link
 
 REQUEST = Message("MOB_MSHO-REQ", "ul", "unicast", 42)
@@ -35,7 +35,7 @@ def _default(value: float, unit: str) -> Any:
     return field(default_factory=lambda: Q(value, unit))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class HandoverRules:
     """When a handover starts, and what it waits for. Times are rounded up to whole frames.
 
@@ -54,6 +54,7 @@ class HandoverRules:
     ping_pong_time : Quantity [time]
         A return to the previous sector that starts within it is a ping-pong.
     entry : EntryRules
+        Ranging and re-entry at the target, and the length of a frame.
     """
 
     hysteresis: Any = _default(3, "dB")  # noqa: RUF009
@@ -70,23 +71,20 @@ class HandoverRules:
     entry: EntryRules = field(default_factory=EntryRules)
 
     def __post_init__(self) -> None:
+        check_kinds(self, inter_frequency=bool, contention=bool, entry=EntryRules)
         magnitude("hysteresis", self.hysteresis, "dB", least=0)
         for name in ("measurement_period", "scan_period"):
-            self.frames(name, 1)
+            frames_of(self, name, 1)
         for name in ("time_to_trigger", "filter_time", "retune_time", "preparation_time"):
-            self.frames(name)
+            frames_of(self, name)
         for name in ("path_switch_time", "ping_pong_time"):
-            self.frames(name)
-        gap = 2 * self.frames("retune_time") + 1
-        if self.inter_frequency and gap >= self.frames("scan_period"):
+            frames_of(self, name)
+        gap = 2 * frames_of(self, "retune_time") + 1
+        if self.inter_frequency and gap >= frames_of(self, "scan_period"):
             raise ValueError(
                 f"scan_period, {self.scan_period:g~}, must be longer than a scanning gap: one "
                 f"frame and twice retune_time, or {gap * self.entry.frame_duration:g~}"
             )
-
-    def frames(self, name: str, least: int = 0) -> int:
-        """One of these times in whole frames."""
-        return self.entry.frames(name, getattr(self, name), least)
 
 
 class Trigger:
@@ -94,7 +92,7 @@ class Trigger:
 
     def __init__(self, rules: HandoverRules, users: int, sectors: int) -> None:
         self._hysteresis = float(rules.hysteresis.m_as("dB"))
-        self._wait = rules.frames("time_to_trigger")
+        self._wait = frames_of(rules, "time_to_trigger")
         self._memory = float((rules.filter_time / rules.entry.frame_duration).m_as(""))
         self.level = np.zeros((users, sectors))
         self._measured = np.full(users, -np.inf)
@@ -147,11 +145,11 @@ class Handovers(Entries):
         users, self._scans = len(serving), rules.inter_frequency
         self._trigger, self._contention = Trigger(rules, users, sectors), rules.contention
         self._on_leave, self._lost_bits = on_leave, lost_bits
-        self._retune = rules.frames("retune_time") * self._scans
-        self._preparation = rules.frames("preparation_time")
-        self._path_switch = rules.frames("path_switch_time")
-        self._ping_pong = rules.frames("ping_pong_time")
-        period = rules.frames("scan_period" if self._scans else "measurement_period")
+        self._retune = frames_of(rules, "retune_time") * self._scans
+        self._preparation = frames_of(rules, "preparation_time")
+        self._path_switch = frames_of(rules, "path_switch_time")
+        self._ping_pong = frames_of(rules, "ping_pong_time")
+        period = frames_of(rules, "scan_period" if self._scans else "measurement_period")
         self._period, self._users = period, np.arange(users)
         self.serving = np.array(serving, np.int32)
         self.wants_scan, self._connected, self._free = np.ones((3, users), np.bool_)
@@ -267,10 +265,12 @@ def simulate_handovers(
     ----------
     received : Quantity [power] (frame, user, sector), or a DataArray with these dimensions
         Each user starts at its strongest sector.
+    rules : HandoverRules, optional
     errors : float, dict or callable
         The probability that a transmission is lost: one for all, by message name, or as
         `errors(frame, signal)`, where a signal has `user`, `sector`, `message.name`,
         `message.direction` and `attempt`.
+    seed : int, SeedSequence or Generator
 
     Returns
     -------

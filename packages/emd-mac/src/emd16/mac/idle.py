@@ -9,8 +9,16 @@ from numpy.typing import ArrayLike
 
 from emd16.mac import entry
 from emd16.mac._checks import Array, Q, Seed, whole
-from emd16.mac.entry import Dialogue, Entries, EntryFailedError, EntryRules
-from emd16.mac.signalling import Errors, Message, Signal, Steps, event_table, lossy_link
+from emd16.mac.entry import Dialogue, Entries, EntryFailedError, EntryRules, check_kinds, frames_of
+from emd16.mac.signalling import (
+    Errors,
+    Message,
+    Signal,
+    Steps,
+    event_table,
+    lossy_link,
+    whole_frames,
+)
 
 PAGE = Message("MOB_PAG-ADV", "dl", "broadcast", 24)
 MESSAGES = (PAGE, *(message for message in entry.MESSAGES if message is not entry.PREAMBLE))
@@ -25,7 +33,7 @@ _COLUMNS = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class IdleRules:
     """How often idle devices wake, and how they are paged. Times are rounded up to whole frames.
 
@@ -40,6 +48,7 @@ class IdleRules:
     paging_retries : int
         Further cycles before the network gives up.
     entry : EntryRules
+        Ranging and re-entry, and the length of a frame.
     """
 
     idle_time: Any = field(default_factory=lambda: Q(5, "s"))
@@ -50,13 +59,14 @@ class IdleRules:
     entry: EntryRules = field(default_factory=EntryRules)
 
     def __post_init__(self) -> None:
-        self.entry.frames("idle_time", self.idle_time, 1)
+        check_kinds(self, entry=EntryRules)
+        frames_of(self, "idle_time", 1)
         whole("paging_retries", self.paging_retries, 0)
         if not 0 <= self.network_initiated <= 1:
             raise ValueError(
                 f"network_initiated must be from 0 to 1, got {self.network_initiated!r}"
             )
-        cycle = self.entry.frames("paging_cycle", self.paging_cycle, 1)
+        cycle = frames_of(self, "paging_cycle", 1)
         if whole("listening_frames", self.listening_frames, 1) > cycle:
             raise ValueError(
                 f"listening_frames = {self.listening_frames} must fit in the {cycle} frame(s) of "
@@ -73,8 +83,8 @@ class IdleDevices(Entries):
     def __init__(self, rules: IdleRules, sector: Array, seed: Seed) -> None:
         super().__init__(rules.entry, np.random.default_rng(seed))
         self._idle = rules
-        self._wake_chance = 1 / rules.entry.frames("idle_time", rules.idle_time)
-        self._cycle = rules.entry.frames("paging_cycle", rules.paging_cycle)
+        self._wake_chance = 1 / frames_of(rules, "idle_time")
+        self._cycle = frames_of(rules, "paging_cycle")
         for device, camped in enumerate(sector.tolist()):
             self.start(self._live(device, camped, int(self.rng.integers(self._cycle))), 0)
 
@@ -130,8 +140,10 @@ def simulate_idle(
     sector : int array (device,)
         Where each one camps. Those in one sector contend for its ranging codes.
     duration : Quantity [time]
+    rules : IdleRules, optional
     errors : float, dict or callable
         As for `simulate_handovers`.
+    seed : int, SeedSequence or Generator
 
     Returns
     -------
@@ -142,6 +154,6 @@ def simulate_idle(
     if not (camped.ndim == 1 and camped.size and camped.dtype.kind in "iu" and camped.min() >= 0):
         raise ValueError("sector must list each device's sector, as whole numbers from 0")
     link, devices = lossy_link(errors, MESSAGES, rng), IdleDevices(rules, camped, rng)
-    for frame in range(rules.entry.frames("duration", duration, 1)):
+    for frame in range(whole_frames("duration", duration, rules.entry.frame_duration, 1)):
         devices.settle(link(frame, devices.begin(frame)))
     return devices.dataset()

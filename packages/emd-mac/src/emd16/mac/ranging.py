@@ -3,6 +3,15 @@
 import numpy as np
 
 from emd16.mac._checks import Array
+from emd16.mac.frame import Subframe
+
+_CODE_SUBCARRIERS = 144
+
+
+def code_slots(uplink: Subframe) -> int:
+    """The slots of the subchannels that a code spans; one slot of the subframe is left over."""
+    subchannels = -(-_CODE_SUBCARRIERS // uplink.slot.subcarriers)
+    return min(subchannels * uplink.slot_times, uplink.slots - 1)
 
 
 def collided(sector: Array, codes: int, other_codes: float, rng: np.random.Generator) -> Array:

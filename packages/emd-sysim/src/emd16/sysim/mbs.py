@@ -117,10 +117,8 @@ class Broadcast:
         sinr = np.full(len(self._mix), np.nan)
         sinr[self._users] = 10 * np.log10(self._arrived.sinr(1.0)[self._users])
         slots_a_second = subframe.broadcast_slots / frame.duration.m_as("s")
-        rates = [
-            8 * float(each.bytes_per_slot(subframe.slot.data_symbols)) * slots_a_second
-            for each in self._formats
-        ]
+        symbols = subframe.slot.data_symbols
+        rates = [each.bits_per_slot(symbols) * slots_a_second for each in self._formats]
         names = [each.mcs.name + " x2" * (each.streams == 2) for each in self._formats]
         taken = self._unicast.broadcast_slots
         return xr.Dataset(

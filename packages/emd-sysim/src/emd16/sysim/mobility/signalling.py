@@ -22,7 +22,6 @@ from emd16.sysim.transmission import build_subframe, parse_table
 
 Array = NDArray[Any]
 
-_CODE_SUBCARRIERS = 144
 _IN_DATA_SLOTS = ("unicast", "answer")
 _NOBODY = np.zeros(0, np.int32)
 
@@ -31,7 +30,7 @@ def entry_rules(scenario: Scenario, settings: EntrySettings) -> mac.EntryRules:
     """These settings on the scenario's frame and HARQ timing."""
     own = {k: v for k, v in settings if k not in ("message_error", "mcs", "code_threshold")}
     harq = {key: value for key, value in scenario.mac.harq if key != "combining"}
-    return mac.EntryRules(scenario.frame.duration, mac.HarqRules(**harq), **own)
+    return mac.EntryRules(frame_duration=scenario.frame.duration, harq=mac.HarqRules(**harq), **own)
 
 
 def check_signalling(scenario: Scenario, chapter: str, messages: Iterable[Message]) -> None:
@@ -61,8 +60,7 @@ def _slots(scenario: Scenario, chapter: str, messages: Iterable[Message]) -> dic
         group_bytes = group * format_.bytes_per_slot(subframe.slot.data_symbols)
         slots = group * -(-message.size // group_bytes)
         if message.kind == "code":
-            subchannels = -(-_CODE_SUBCARRIERS // subframe.slot.subcarriers)
-            slots = min(subchannels * subframe.slot_times, subframe.slots - 1)
+            slots = ranging.code_slots(subframe)
         if slots > subframe.slots:
             raise ValueError(
                 f"{chapter}.entry.mcs: {message.name} takes {slots} slots, and the "
