@@ -6,6 +6,7 @@ from operator import attrgetter
 import numpy as np
 
 from emd16.channel.fading.stepping import choose_generator
+from emd16.mac import relay_zone
 from emd16.sysim import features
 from emd16.sysim.fading import link_ends, link_kind
 from emd16.sysim.relay import variants
@@ -34,8 +35,8 @@ def check(scenario: Scenario) -> None:
         if zones.link and not scenario.relay.is_static:
             with about(f"relay.{direction}.partitions"):
                 Transmission(variants.for_relay_link(scenario), direction, zones.link)
-        if zones.link and scenario.relay.link_efficiency:
-            slot_bytes = scenario.relay.link_efficiency * zones.slot_dimensions / 8
+        if zones.link and (efficiency := scenario.relay.link_efficiency):
+            slot_bytes = relay_zone.slot_bytes(zones.whole, zones.dimensions, efficiency)
             _check_burst(scenario, direction, int(slot_bytes * zones.link.partition_slots))
 
 
@@ -43,8 +44,8 @@ def _check_burst(scenario: Scenario, direction: str, size: int) -> None:
     mac, packets = scenario.mac, scenario.traffic.mix != "full-buffer"
     if size <= (headers := packets * (mac.header_bytes + mac.subheader_bytes + mac.crc_bytes)):
         raise ValueError(
-            f"relay.link_efficiency: the relay zone's longest burst holds {size} bytes, and needs more "
-            f"than {headers}; raise it, or lower relay.{direction}.partitions"
+            f"relay.link_efficiency: the relay zone's longest burst holds {size} bytes, and needs "
+            f"more than {headers}; raise it, or lower relay.{direction}.partitions"
         )
 
 

@@ -1,15 +1,13 @@
-"""A direction's subframe, cut into an access zone and, after it, a relay zone."""
+"""The access zone and the relay zone that a scenario gives each direction."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from emd16 import mac
+from emd16.mac import relay_zone
 from emd16.sysim.settings.defaults import about
 from emd16.sysim.settings.scenario import Scenario
 from emd16.sysim.transmission import build_subframe
-
-_USUAL_SHARE = 1 / 3
-_USUAL_PARTITIONS = 5
 
 
 class Split(NamedTuple):
@@ -20,41 +18,25 @@ class Split(NamedTuple):
     link: mac.Subframe | None
     access_ends: Any
     link_ends: Any
-    slot_dimensions: float
-    """The bandwidth times the time that one slot takes, with its part of guards and gaps."""
+    dimensions: float
+    """The bandwidth times the time that the direction has in each frame."""
 
 
 def split(scenario: Scenario, direction: str) -> Split:
     """The zones, or a ValueError if they do not fit."""
     frame, own = scenario.frame, getattr(scenario.relay, direction)
     whole, key = build_subframe(scenario, direction), f"relay.{direction}"
-    length, symbols = whole.slot.symbols, own.symbols
+    symbols, link = own.symbols, None
     if symbols is None:
-        usual = max(round(_USUAL_SHARE * whole.slot_times), 1) * length + own.control_symbols
+        usual = relay_zone.usual_symbols(whole, own.control_symbols)
         symbols = usual if scenario.relay.count else 0
-    most, data = (whole.slot_times - 1) * length, symbols - own.control_symbols
-    if (symbols or scenario.relay.count) and not (
-        data > 0 and symbols <= most and data % length == 0
-    ):
-        raise ValueError(
-            f"{key}.symbols: a relay zone of {symbols} symbols, {own.control_symbols} of them for "
-            f"control, does not fit. Its data needs one or more whole slots of {length} symbols, "
-            f"and it may take at most {most} symbols, which leaves the access zone one slot"
-        )
+    if symbols or scenario.relay.count:
+        with about(f"{key}.symbols"):
+            relay_zone.check_fit(whole, symbols, own.control_symbols)
+        with about(f"{key}.partitions"):
+            link = relay_zone.cut(whole, symbols, own.control_symbols, own.partitions)
     with about(f"frame.{direction} and {key}.symbols"):
         access = replace(whole, symbols=whole.symbols - symbols)
-    link = None
-    if symbols:
-        # A subframe counts the symbols that it cannot use, such as the preamble.
-        unusable = whole.symbols - whole.control_symbols - whole.slot_times * length
-        with about(f"{key}.partitions"):
-            link = replace(
-                whole,
-                symbols=symbols + unusable,
-                control_symbols=own.control_symbols,
-                partitions=own.partitions or (0 if whole.band_subchannels else _USUAL_PARTITIONS),
-            )
     ends = frame.end_of(direction)
-    per_symbol = (frame.bandwidth * frame.duration).m_as("") / frame.symbols
-    dimensions = per_symbol * length / (whole.subchannels * whole.reuse)
-    return Split(whole, access, link, ends - symbols * frame.symbol_duration, ends, dimensions)
+    access_ends = ends - symbols * frame.symbol_duration
+    return Split(whole, access, link, access_ends, ends, frame.dimensions_of(direction))

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from emd16.mac import relay_zone
 from emd16.mac.forwarding import Forwarder, RelayLedger
 from emd16.sysim.recording import variable
 from emd16.sysim.relay.frame import split
@@ -30,8 +31,7 @@ class Chain:
         forwarder: Forwarder | None,
     ) -> None:
         self.access, self.link, self.forwarder = access, link, forwarder
-        self._scenario, self._stations = scenario, stations
-        self._zones = split(scenario, access.direction)
+        self._stations, self._zones = stations, split(scenario, access.direction)
         self._duration = scenario.frame.duration.m_as("s")
         self.restart()
 
@@ -50,6 +50,7 @@ class Chain:
         forwarded = ledger.forwarded - self._forwarded_before
         rates["throughput"][relayed] = 8 * forwarded[relayed] / seconds
         link_rate = 8 * counts["bytes"] / seconds
+        bandwidth = slots * relay_zone.slot_dimensions(zones.whole, zones.dimensions) / seconds
         if self.access.direction == "ul":
             rates["phy_throughput"][relayed] = link_rate[relayed]
         return data.assign(
@@ -58,9 +59,7 @@ class Chain:
                 **(self._resources() if zones.link else {}),
                 **self._achievable(slots, counts),
                 "relay_link_throughput": variable("user", link_rate, "bit/s"),
-                "relay_link_bandwidth": variable(
-                    "user", slots * zones.slot_dimensions / seconds, "Hz"
-                ),
+                "relay_link_bandwidth": variable("user", bandwidth, "Hz"),
                 "relay_link_share": variable("user", slots / (frames * zones.whole.slots)),
                 **{f"relay_{name}": variable("user", counts[name]) for name in _BURST_COUNTS},
                 **{
@@ -85,16 +84,14 @@ class Chain:
 
     def _resources(self) -> dict[str, xr.Variable]:
         """The load of the sub-zones, and overheads that do not count the relay zone as lost."""
-        frame, zones = self._scenario.frame, self._zones
+        zones = self._zones
         assert zones.link is not None
         frames = self.access.recorder.frames
         load, padding = self.access.tally.slots / (frames * self.access.mac.room.sum())
-        signalling = padding * zones.access.slots
-        signalling += zones.link.subchannels * zones.link.control_symbols / zones.link.slot.symbols
         on_link = self.link.tally.slots if self.link else np.zeros(2)
         link_slots, link_padding = on_link / (frames * self._stations.sectors)
-        dimensions = frame.dimensions_of(zones.whole.direction)
-        layer1, layer2 = zones.whole.overheads(dimensions, signalling + link_padding)
+        signalling = padding * zones.access.slots + link_padding
+        layer1, layer2 = relay_zone.overheads(zones.whole, zones.link, zones.dimensions, signalling)
         return {
             "load": variable((), load),
             "relay_zone_load": variable((), link_slots / zones.link.slots),

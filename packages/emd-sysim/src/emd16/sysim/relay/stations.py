@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emd16 import channel
-from emd16.mac import association
+from emd16.mac import association, relay_zone
 from emd16.mac.access_zone import Sharing
 from emd16.phyabs.reception import with_distortion
 from emd16.sysim import streams
@@ -140,8 +140,8 @@ class Stations:
     def static_slot_bytes(self, direction: str) -> float:
         """What a slot of a static relay link carries."""
         scenario, zones = self._scenario, split(self._scenario, direction)
-        if scenario.relay.link_efficiency is not None:
-            return scenario.relay.link_efficiency * zones.slot_dimensions / 8
+        if (efficiency := scenario.relay.link_efficiency) is not None:
+            return relay_zone.slot_bytes(zones.whole, zones.dimensions, efficiency)
         down = Transmission(for_relay_link(scenario), "dl", antennas=(1, 1))
         sinr = 10 * np.log10(with_distortion(self.link_sinr * self.link_antennas, 1 / down.evm))
         rate = down.formats.rate * zones.whole.slot.data_symbols / down.subframe.slot.data_symbols
