@@ -181,6 +181,30 @@ def test_an_optional_model_changes_only_its_links(kind, option, model, changes):
     assert [name for name in usual if not usual[name].equals(other[name])] == changes.split()
 
 
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [
+        ("above-rooftop", {}),
+        ("above-rooftop", {"access_model": "urban-macro"}),
+        ("below-rooftop", {}),
+        ("manhattan", {}),
+    ],
+)
+def test_users_keep_their_penetration_loss_and_shadowing_towards_relays(kind, options):
+    def deployed(**values):
+        usual = cells(kind)
+        own = channel.Propagation(usual.propagation.model, site_correlation=0, **values)
+        network = channel.Network(usual.layout, own, bs=usual.bs, seed=1)
+        return relays.deploy(kind, network, users_per_sector=1, seed=1, **options)
+
+    outside, inside = (deployed(penetration_loss=Q(n, "dB")).coupling_loss() for n in (0, 20))
+    for name, more in (("bs_ms", 20), ("rs_ms", 20), ("bs_rs", 0)):
+        assert np.allclose(inside[name] - outside[name], more)
+    to_relays = deployed(shadowing=Q(5, "dB"), shadowing_distance=Q(70, "m")).access.propagation
+    expected = (None, [12, 14]) if kind == "below-rooftop" else (5, [70, 70])
+    assert (to_relays.shadowing, sorted(to_relays.shadowing_distance)) == expected
+
+
 def test_relays_too_near_their_base_bring_a_warning():
     with pytest.warns(pathloss.RangeWarning, match="type-d.*100 to 8000 m"):
         clear("above-rooftop", distance=Q(60, "m")).warn_outside_range()

@@ -106,6 +106,8 @@ def deploy(
     cells : Network, optional
         The base stations. By default the baseline's with 30 dB front to back (Table 47), or
         urban microcells on a `manhattan_layout`. If they have no shadowing, no link has.
+        A penetration loss that they set holds for all links to users, and so does their
+        shadowing, except from relays below the roofs.
     users_per_sector, selection_margin, seed
         As in `drop_users`, which gives the same users for the same `cells`.
     relays_per_sector : int, optional

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .._arguments import Q, choice
+from .._arguments import Q, Quantity, choice
 from ..antenna import Antenna
 from ..network import Propagation
 from ..pathloss.catalogue import name_of
@@ -10,7 +10,7 @@ from ..pathloss.feeder import BelowRoofFeeder
 from ..pathloss.micro import WalfischIkegami
 from ..pathloss.model import Model
 
-_CABLE, _NONE = Q(2, "dB"), Q(0, "dB")
+_CABLE = Q(2, "dB")
 _MACROCELLS = ("baseline", "urban-macro", "suburban-macro")
 _STREET_MODELS = ("urban-micro", "winner-b1")
 _INDOORS = "outdoor-to-indoor"
@@ -37,7 +37,7 @@ def above_rooftop(cells: Propagation, access: str | None, relay: str | None) -> 
     rs_ms = cells
     if access is not None:
         model = choice("access_model above the roofs", access, _MACROCELLS)
-        rs_ms = _like(cells, model, site_correlation=cells.site_correlation)
+        rs_ms = _as_from_bases(cells, model, cells.site_correlation)
     return Environment(
         donor=_dish(32),
         access=_omni(32),
@@ -61,8 +61,8 @@ def below_rooftop(cells: Propagation, access: str | None, relay: str | None) -> 
         donor=_omni(10),
         access=_omni(10),
         bs_rs=_like(cells, BelowRoofFeeder(cells.model), site_correlation=0.5),
-        rs_rs=_like(cells, between, outdoors=True),
-        rs_ms=_like(cells, access),
+        rs_rs=_like(cells, between, penetration_loss=0),
+        rs_ms=_like(cells, access, penetration_loss=cells.penetration_loss),
         min_distance=20,
         site_planning_gain=2,
     )
@@ -80,9 +80,9 @@ def manhattan(cells: Propagation, access: str | None, relay: str | None) -> Envi
     return Environment(
         donor=_dish(10),
         access=two_ways,
-        bs_rs=_like(cells, relay, outdoors=True),
-        rs_rs=_like(cells, relay, outdoors=True),
-        rs_ms=_like(cells, cells.model if access == own else access),
+        bs_rs=_like(cells, relay, penetration_loss=0),
+        rs_rs=_like(cells, relay, penetration_loss=0),
+        rs_ms=_as_from_bases(cells, cells.model if access == own else access, 0.0),
         min_distance=10,
     )
 
@@ -101,11 +101,25 @@ def _omni(height: float) -> Antenna:
     return Antenna(gain=Q(7, "dB"), height=Q(height, "m"), cable_loss=_CABLE)
 
 
+def _as_from_bases(cells: Propagation, model: str | Model, site_correlation: float) -> Propagation:
+    """`model`, with each value that the cells put in the place of their model's own."""
+    distance = cells.shadowing_distance
+    return _like(
+        cells,
+        model,
+        penetration_loss=cells.penetration_loss,
+        shadowing=cells.shadowing,
+        shadowing_distance=None if distance == cells.model.shadowing_distance else distance[0],
+        site_correlation=site_correlation,
+    )
+
+
 def _like(
     cells: Propagation,
     model: str | Model,
     *,
-    outdoors: bool = False,
+    penetration_loss: float | None = None,
+    shadowing: float | None = None,
     shadowing_distance: float | None = None,
     site_correlation: float = 0.0,
 ) -> Propagation:
@@ -113,8 +127,12 @@ def _like(
     return Propagation(
         model,
         carrier=Q(cells.carrier, "Hz"),
-        penetration_loss=_NONE if outdoors else None,
-        shadowing=_NONE if cells.shadowing == 0 else None,
-        shadowing_distance=None if shadowing_distance is None else Q(shadowing_distance, "m"),
+        penetration_loss=_given(penetration_loss, "dB"),
+        shadowing=_given(0 if cells.shadowing == 0 else shadowing, "dB"),
+        shadowing_distance=_given(shadowing_distance, "m"),
         site_correlation=site_correlation,
     )
+
+
+def _given(value: float | None, unit: str) -> Quantity | None:
+    return None if value is None else Q(value, unit)
