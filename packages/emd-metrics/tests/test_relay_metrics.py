@@ -79,3 +79,16 @@ def test_the_relay_links_metrics_are_ratios_of_totals():
     }
     assert {name: summary[name]["value"] for name in expected} == pytest.approx(expected)
     assert all(None not in summary[name]["ci95"] for name in expected)
+
+
+def test_a_relay_zone_that_full_buffers_leave_mostly_empty_gets_a_note():
+    results = xr.Dataset(
+        {
+            "serving_relay": (("drop_id", "user"), [[-1, 0]] * 2),
+            "relay_zone_load": (("direction", "drop_id"), [[0.2, 0.4], [0.9, 1]]),
+        },
+        {"direction": ["dl", "ul"]},
+    )
+    (note,) = (each for each in metrics.notes(results) if "relay zone" in each)
+    assert "70 % empty" in note
+    assert "relay.dl.symbols" in note

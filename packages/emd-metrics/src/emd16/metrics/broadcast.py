@@ -205,7 +205,8 @@ def _draw_coverage(axes: "Axes", coverage: _Coverage, rate: float) -> None:
     title = f"Coverage at {100 * coverage.error_target:g} % packet errors"
     axes.set(title=title, xlabel="Broadcast rate (Mbit/s)", ylabel="Users covered (%)")
     axes.set(xlim=(0, None), ylim=(0, 103))
-    legend(axes, "lower left")
+    falls_early = np.interp(rates[-1] / 2, rates, shares) < 40
+    legend(axes, "center right" if falls_early else "lower left")
 
 
 def _draw_cost(axes: "Axes", rate: float, unicast: Estimate, share: float) -> None:

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 _ACHIEVABLE = ("achievable_rate", "achievable_link_rate")
 _UNUSED = "no relay link carried data"
+_LEAST_LOAD = 0.5
+_SHOWN_PERCENTILE = 98  # the few fastest users would squeeze the curves into a corner
 _DIRECT, _RELAYED = "#999999", "#009e73"
 
 
@@ -69,6 +71,8 @@ def contribute(results: xr.Dataset, sheet: Sheet) -> None:
             _coverage_and_capacity(direction, data, sheet)
         if has(data, "relay_link_share", "sectors"):
             _relay_link(f"{direction}.relay", data, sheet)
+        if has(data, "relay_zone_load") and relayed.any():
+            _note_idle_zone(direction, data, sheet)
         if has(data, "throughput") and relayed.any():
             throughput = read(data, "throughput", "bit/s")
             for name, own in (("user", relayed), ("direct_user", ~relayed)):
@@ -89,7 +93,7 @@ def figures(results: xr.Dataset) -> dict[str, "Figure"]:
         draw_cdf(panel, rates[~relayed], color=_DIRECT, linestyle="--", label="Direct")
         draw_cdf(panel, rates[relayed], color=_RELAYED, linestyle="--", label="Relayed")
         panel.set_xlabel(f"{DIRECTIONS[direction]} throughput, end to end (kbit/s)")
-        panel.set_xlim(left=0)
+        panel.set_xlim(0, np.nanpercentile(rates, _SHOWN_PERCENTILE) or None)
         legend(panel)
     return {"relays": figure}
 
@@ -148,6 +152,16 @@ def _relay_link(prefix: str, data: xr.Dataset, sheet: Sheet) -> None:
         if has(data, errors, tries):
             estimate = sheet.share(read(data, errors), read(data, tries))
             sheet.add(f"{prefix}.{name}", estimate, _UNUSED)
+
+
+def _note_idle_zone(direction: str, data: xr.Dataset, sheet: Sheet) -> None:
+    """Full buffers would use those slots, so the zone's size alone can hide the relays' gain."""
+    load = read(data, "relay_zone_load").mean()
+    if load < _LEAST_LOAD and not has(data, "packets_offered"):
+        sheet.notes.append(
+            f"The {DIRECTIONS[direction].lower()}'s relay zone is {100 * (1 - load):.0f} % empty, "
+            f"and those slots are lost to the users: try fewer relay.{direction}.symbols."
+        )
 
 
 def _association(axes: "Axes", results: xr.Dataset, relayed: Any) -> None:
