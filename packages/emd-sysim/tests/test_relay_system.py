@@ -172,6 +172,26 @@ def test_a_slow_static_link_sets_the_relayed_throughput(error_rate):
     assert values(results)["dl.relay.error_rate"] == pytest.approx(error_rate, abs=0.025)
 
 
+def test_a_relay_follows_the_uplinks_power_control_as_far_as_its_power_covers_the_band():
+    system = sysim.Simulation(scenario("relay-brt", {"relay.power_per_antenna": "12 dBm"}))._system
+    links, relay = system.stations.links, system.stations.serving[system.stations.relayed] - 3
+    wanted = -88 - 0.7 * 10 * np.log10(links.bs_rs.gain[relay, links.parent[relay]])
+    most = 12 - 10 * np.log10(840)
+    assert wanted.min() < most < wanted.max()
+    zone = system.zones["ul relay"]
+    assert 10 * np.log10(zone.radio.power.power) + 30 == pytest.approx(np.minimum(wanted, most))
+    assert zone.mac.power.subchannels.min() >= 35
+
+
+def test_a_user_whom_the_relay_link_fails_counts_as_not_covered():
+    broken = {"relay.link_error_rate": 1 - 1e-9, "relay.target_rate": "1 kbit/s"}
+    results, _ = simulate(changes=broken | {"directions": ["dl"]})
+    direct = float((results["serving_relay"] < 0).mean())
+    assert 0 < direct < 0.9
+    assert values(results)["dl.target_rate_coverage"] == pytest.approx(direct)
+    assert values(results)["dl.coverage_capacity_index"] == 0
+
+
 def test_a_relayed_packet_takes_one_frame_more_than_a_direct_one():
     traffic = {
         "traffic.mix": "constant-rate",

@@ -105,6 +105,8 @@ class Chain:
         with np.errstate(invalid="ignore"):
             access = self.access.tally.users["bytes"] / self.access.slots * layer.room[layer.sector]
             feeder = link_counts["bytes"] / link_slots * (link.slots if link else 0)
+        # NaN would leave out a user who got no access slots because the relay link failed it.
+        access[np.isnan(access) & (feeder == 0)] = 0
         return {
             "achievable_rate": variable("user", 8 * access / self._duration, "bit/s"),
             "achievable_link_rate": variable("user", 8 * feeder / self._duration, "bit/s"),

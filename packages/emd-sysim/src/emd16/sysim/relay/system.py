@@ -1,5 +1,6 @@
 """A cellular network with relays: for each direction an access zone and a relay zone."""
 
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,7 +15,7 @@ from emd16.mac.forwarding import Forwarder, Hop
 from emd16.mac.queues import Ledger
 from emd16.sysim.cellular import Cellular
 from emd16.sysim.fading import assign_channels
-from emd16.sysim.radio import Air
+from emd16.sysim.radio import Air, Uplink
 from emd16.sysim.relay import variants
 from emd16.sysim.relay.fading import RelayLinkFading, access_fading
 from emd16.sysim.relay.frame import split
@@ -24,7 +25,7 @@ from emd16.sysim.relay.stations import Stations
 from emd16.sysim.settings.fields import Q
 from emd16.sysim.settings.scenario import Scenario
 from emd16.sysim.transmission import Transmission
-from emd16.sysim.zone import Zone
+from emd16.sysim.zone import Zone, build_power_control
 
 Array = NDArray[Any]
 
@@ -140,8 +141,6 @@ class Relayed(Cellular):
         power, noise_figure = scenario.bs.power, scenario.relay.noise_figure
         if direction == "ul":
             power, noise_figure = stations.antenna_power, scenario.bs.noise_figure
-            subcarriers = zones.link.subchannels * zones.link.slot.subcarriers
-            scenario = variants.at_fixed_power(scenario, power.to("W") / subcarriers)
         antennas = scenario.bs.antennas, stations.link_antennas
         transmission = Transmission(scenario, direction, zones.link, antennas)
         air = Air(
@@ -155,4 +154,11 @@ class Relayed(Cellular):
         )
         zone = HopZone(scenario, air, transmission, flows, ends, seeds=seeds, ends=zones.link_ends)
         zone.mac.may_pair = lambda pairs: relay[pairs[:, 0]] != relay[pairs[:, 1]]
+        if isinstance(zone.radio, Uplink):
+            # A relay's flows together can fill the band, so its power must cover all of it.
+            one_burst = copy(transmission)
+            one_burst.subframe = replace(zones.link, partitions=1, band_subchannels=0)
+            zone.radio.power = zone.mac.power = build_power_control(
+                scenario, air, one_burst, mac.Flows(full_buffer=True)
+            )
         return zone

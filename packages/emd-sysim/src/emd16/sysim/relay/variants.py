@@ -23,12 +23,6 @@ def for_relay_link(scenario: Scenario) -> Scenario:
     )
 
 
-def at_fixed_power(scenario: Scenario, on_a_subcarrier: Any) -> Scenario:
-    """Without uplink power control."""
-    power = _amended(scenario.mac.power, loop="open", base=on_a_subcarrier, compensation=0.0)
-    return _amended(scenario, mac=_amended(scenario.mac, power=power))
-
-
 def without_headers(scenario: Scenario) -> Scenario:
     """For full buffers, whose data travels the second hop as packets."""
     bare = _amended(scenario.mac, header_bytes=0, subheader_bytes=0, crc_bytes=0)
