@@ -34,6 +34,31 @@ def test_rbir_agrees_with_table_24(modulation, printed):
     assert rbir == pytest.approx(list(printed.values()), abs=0.001)
 
 
+@pytest.mark.parametrize("reference", MODULATIONS)
+def test_a_block_of_mixed_modulations_follows_equation_40(reference):
+    names = ["qpsk", "64QAM", "16qam"]
+    sinr = xr.DataArray([[0, 11, 15.5], [-5, 17, 15.5]], dims=("stream", "tone"))
+    mixed = phyabs.effective_sinr(
+        sinr, modulation=reference, tone_modulations=names, dim=["tone", "stream"]
+    )
+    table_24 = (2 * (0.4859 + 0.1978) + 6 * (0.5907 + 0.8708) + 4 * 2 * 0.9883) / 24
+    rbir = phyabs.mutual_information(mixed, modulation=reference)
+    assert float(rbir) == pytest.approx(table_24, abs=0.001)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"modulation": "qpsk", "method": "eesm", "tone_modulations": ["qpsk"] * 2},
+        {"mcs": "qpsk-1/2-rep2", "tone_modulations": ["qpsk"] * 2},
+        {"modulation": "qpsk", "tone_modulations": ["qpsk"]},
+    ],
+)
+def test_modulations_that_cannot_be_mixed_are_refused(options):
+    with pytest.raises(ValueError, match="tone_modulations"):
+        phyabs.effective_sinr(tones([1.0, 2.0]), **options)
+
+
 @pytest.mark.parametrize(("modulation", "size"), [("qpsk", 2), ("16qam", 4), ("64qam", 8)])
 def test_rbir_is_equation_39(modulation, size):
     axis = np.arange(1 - size, size, 2) / np.sqrt(2 * (size**2 - 1) / 3)

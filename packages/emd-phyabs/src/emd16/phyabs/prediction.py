@@ -2,20 +2,22 @@
 
 import math
 import os
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 import pint
 import xarray as xr
 from numpy.typing import ArrayLike
+from scipy.special import logsumexp
 
 from emd16.phyabs import _units
 from emd16.phyabs._averaging import effective_db
 from emd16.phyabs._names import choose
 from emd16.phyabs._units import Level, Quantity
 from emd16.phyabs.curves import Curves, load_curves
-from emd16.phyabs.mapping import deficit, resolve
-from emd16.phyabs.schemes import Mcs, parse_mcs, parse_modulation
+from emd16.phyabs.mapping import Floats, deficit, log_deficit, resolve, sinr_db_at
+from emd16.phyabs.schemes import BITS_PER_SYMBOL, Mcs, parse_mcs, parse_modulation
 
 CurveChoice: TypeAlias = str | os.PathLike[str] | Curves | None
 
@@ -28,6 +30,7 @@ def effective_sinr(
     method: str = "rbir",
     dim: str | list[str] | None = None,
     beta: "float | Quantity | None" = None,
+    tone_modulations: Sequence[str] | None = None,
 ) -> Any:
     """The one AWGN SINR that stands for a block's many: EMD section 4.3, equation (38).
 
@@ -48,6 +51,10 @@ def effective_sinr(
     beta
         EESM's: a linear number, or a quantity in dB. By default that calibrated for `mcs`, or
         the mean for `modulation`.
+    tone_modulations
+        For a block that mixes modulations (equation 40): that of each place along the first of
+        `dim`. The result is then the SINR at which `modulation` or `mcs` has the same information
+        in each bit. EESM and repetition cannot be mixed.
 
     Returns
     -------
@@ -67,9 +74,19 @@ def effective_sinr(
     tones = math.prod(levels.sizes[d] for d in dims)
     if tones % copies:
         raise ValueError(f"{scheme} sends {copies} copies, which {tones} tones cannot hold evenly")
+    if tone_modulations is not None:
+        if mapping[0] == "eesm" or copies > 1:
+            raise ValueError("tone_modulations needs method 'rbir' or 'mmib', and no repetition")
+        if isinstance(tone_modulations, str) or len(tone_modulations) != levels.sizes[dims[0]]:
+            raise ValueError(f"tone_modulations must list {levels.sizes[dims[0]]} modulations")
+        _units.refuse_nan(levels.values, "sinr")
 
     def reduce(values: Any) -> Any:
         rows = values.reshape(-1, tones)
+        if tone_modulations is not None:
+            return _mixed_db(rows, tone_modulations, *mapping[:2]).reshape(
+                values.shape[: -len(dims)]
+            )
         if copies > 1:
             linear = 10 ** (np.clip(rows, -_units.LIMIT_DB, _units.LIMIT_DB) / 10)
             rows = 10 * np.log10(linear.reshape(-1, copies, tones // copies).sum(axis=1))
@@ -144,6 +161,17 @@ def packet_error_rate(block_error_rates: xr.DataArray | ArrayLike, *, dim: str =
     with np.errstate(divide="ignore"):
         result = rates.reduce(lambda p, axis: 0.0 - np.expm1(np.log1p(-p).sum(axis)), dim)
     return _units.like(given, result, "dimensionless", "packet_error_rate")
+
+
+def _mixed_db(sinr_db: Floats, modulations: Sequence[str], method: str, reference: str) -> Floats:
+    """Equation (40) for each row, whose tones fall into equal runs, one for each modulation."""
+    names = np.repeat([*map(parse_modulation, modulations)], sinr_db.shape[1] // len(modulations))
+    linear = 10 ** (np.clip(sinr_db.astype(np.float64), -_units.LIMIT_DB, _units.LIMIT_DB) / 10)
+    lost, bits = np.empty_like(linear), np.array([BITS_PER_SYMBOL[name] for name in names])
+    for name in set(names.tolist()):
+        lost[:, names == name] = log_deficit(linear[:, names == name], method, name)
+    mean = logsumexp(lost, axis=1, b=bits / bits.sum())
+    return np.clip(sinr_db_at(mean, method, reference), -_units.LIMIT_DB, _units.LIMIT_DB)
 
 
 def _scheme(modulation: str | None, mcs: str | Mcs | None) -> str | Mcs:
