@@ -92,12 +92,11 @@ def _sum_copies(plane: Array, tones: Array, repetition: int, scratch: Array) -> 
     for m in range(size):
         own[m] = plane[np.uint16(tones[m])]
     if repetition > 1:
-        for m in range(0, size, WIDTH):
-            store(twice[:size], m, load(own, m))
-            store(twice[size:], m, load(own, m))
+        _copy(own, twice[:size])
+        _copy(own, twice[size:])
         for copy in range(1, repetition):
-            for m in range(0, size, WIDTH):
-                store(own, m, load(own, m) + load(twice, m + copy * size // repetition))
+            later = twice[np.uint32(copy * size) // np.uint32(repetition) :]
+            _add_every(1, own, later[:size])
 
 
 @frame_part
