@@ -180,8 +180,8 @@ MUTATIONS = [
     Mutation(
         "spectral efficiency: the time ratio inverted",
         "metrics/throughput.py",
-        '"Hz") * time_ratio',
-        '"Hz") / time_ratio',
+        '* _positive(data, "time_ratio")',
+        '/ _positive(data, "time_ratio")',
         "test_metrics_summary.py",
     ),
     Mutation(

@@ -334,8 +334,10 @@ def test_interference_from_whole_partitions_is_that_of_their_tiles(generator):
 
 
 @pytest.mark.parametrize("generator", ["shared", "exact"])
-def test_a_links_wideband_power_is_the_mean_over_its_tones(generator):
-    settings = scenario({"channel.generator": generator})
+@pytest.mark.parametrize(("correlation", "antennas"), [("case1", 2), ("case2", 2), ("case2", 4)])
+def test_a_links_wideband_power_is_the_mean_over_its_tones(generator, correlation, antennas):
+    changes = {"channel.correlation": correlation, "bs.antennas": antennas}
+    settings = scenario({"channel.generator": generator}, changes)
     tones, links = np.linspace(-4e6, 4e6, 48), np.arange(0, 90, 7, dtype=np.int32)
     fading = build_fading(settings, 0, "dl", deploy(settings, 0), tones)
     h, rows = fading.response(5, links)

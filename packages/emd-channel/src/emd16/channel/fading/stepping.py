@@ -208,7 +208,7 @@ class LinkFading:
             if self._wideband_table is None:
                 self._wideband_table = mean_over_tones(self._power_table(), slice(None))
             return _kernels.ring_values(self._wideband_table, self._readers, frame, links)
-        if not self._wideband_fillers:
+        if len(self._wideband_fillers) < len(self._fillers):
             return mean_over_tones(*self.power(frame, links))
         means, rows = np.empty(len(links), np.float32), np.empty(len(links), np.int32)
         for kind, some, part in self._by_kind(links, rows):
@@ -271,9 +271,10 @@ class LinkFading:
                 to_tones(taps, matrix, table[rows])
                 fillers.append(_from_tones(table, readers, stages))
                 if len(stages) == 1 and stages[0].groups.shape[1] == 2:  # as in Case 2
-                    self._power_fillers[number] = _from_power_terms(
+                    self._power_fillers[number], wideband = _from_power_terms(
                         table[rows], rows.start, readers, stages[0]
                     )
+                    self._wideband_fillers.append(wideband)
             else:
                 fillers.append(_from_taps(taps, rows.start, readers, stages, matrix))
                 kept_taps.append((taps, matrix, rows))
@@ -325,16 +326,19 @@ def _from_tones(table: Floats, readers: Ints, stages: list[Stage]) -> _Filler:
     return fill
 
 
-def _from_power_terms(h: Floats, first_row: int, readers: Ints, stage: Stage) -> _Filler:
+def _from_power_terms(
+    h: Floats, first_row: int, readers: Ints, stage: Stage
+) -> tuple[_Filler, _Filler]:
+    """For the power on each tone, and for its mean over them."""
     terms, weights = power_terms(stage, h)
-    entry = stage.entry
+    means, entry = terms.mean(axis=2, keepdims=True), stage.entry
     assert entry is not None
 
-    def fill(frame: int, links: Ints, out: Floats) -> None:
+    def fill(table: Floats, frame: int, links: Ints, out: Floats) -> None:
         rows = _kernels.ring_rows(readers, frame, links) - np.int32(first_row)
-        _kernels.weigh_rows(terms, rows, weights, entry[links], out)
+        _kernels.weigh_rows(table, rows, weights, entry[links], out.reshape(len(out), -1))
 
-    return fill
+    return functools.partial(fill, terms), functools.partial(fill, means)
 
 
 def _from_taps(
