@@ -160,7 +160,7 @@ def _note_idle_zone(direction: str, data: xr.Dataset, sheet: Sheet) -> None:
     if load < _LEAST_LOAD and not has(data, "packets_offered"):
         sheet.notes.append(
             f"The {DIRECTIONS[direction].lower()}'s relay zone is {100 * (1 - load):.0f} % empty, "
-            f"and those slots are lost to the users: try fewer relay.{direction}.symbols."
+            f"and those slots are lost to the users; relay.{direction}.symbols sets its length."
         )
 
 
