@@ -29,10 +29,10 @@ def line(label: str, figure: str, remark: str = "") -> None:
     print(f"  {label:<44}{figure:>26}   {remark}", flush=True)
 
 
-def beside(rate: float, workload: str, target: str, scale: float = 1) -> str:
+def beside(rate: float, workload: str, target: str = "", scale: float = 1) -> str:
     if (peer := sionna(workload)) is None:
         return "Sionna is not installed"
-    return f"{rate / peer:.3g} x Sionna's {peer / scale:.3g} (target {target})"
+    return f"{rate / peer:.3g} x Sionna's {peer / scale:.3g}" + f" (target {target})" * bool(target)
 
 
 def loop() -> None:
@@ -41,6 +41,8 @@ def loop() -> None:
     simulations = [frames.warmed_up("baseline", each) for each in (DOWN, UP)]
     down, up = (1 / each for each in frames.seconds_per_frame(*simulations, seconds=5))
     line("downlink", f"{down:.0f} frames/s", beside(down, "system", "400"))
+    whole = frames.frames_per_second_of_a_drop("baseline", DOWN)
+    line("downlink, a whole drop with its set-up", f"{whole:.0f} frames/s", beside(whole, "system"))
     line("uplink", f"{up:.0f} frames/s", f"{up / down:.2f} x the downlink (target 0.5)")
     exact = frames.warmed_up("baseline", {**DOWN, "channel.generator": "exact"}, 5)
     rate = 1 / frames.seconds_per_frame(exact)[0]
@@ -84,7 +86,7 @@ def presets() -> None:
     """Each preset's cost for one user and frame"""
     baseline = frames.warmed_up("baseline", {})
     for name in sysim.presets():
-        simulation = frames.warmed_up(name, {}, 20)
+        simulation = frames.warmed_up(name, {}, 150)
         own, usual = (
             seconds / each.results().sizes["user"]
             for each, seconds in zip(

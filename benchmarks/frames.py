@@ -19,7 +19,7 @@ STAGES = {
 }
 
 
-def warmed_up(preset: str, settings: dict, frames: int = 100) -> sysim.Simulation:
+def warmed_up(preset: str, settings: dict, frames: int = 200) -> sysim.Simulation:
     simulation = sysim.Simulation(sysim.load_scenario(preset, {"warmup_frames": 0, **settings}))
     for _ in range(frames):
         simulation.step()
@@ -42,6 +42,19 @@ def seconds_per_frame(*simulations: sysim.Simulation, seconds: float = 3.0) -> l
                 frames += 8
             times.append((time.process_time() - start) / frames)
     return [min(times) for times in stretches]
+
+
+def frames_per_second_of_a_drop(preset: str, settings: dict) -> float:
+    """Of the fastest of three whole drops, with their users, fading processes and tables."""
+    scenario, times = sysim.load_scenario(preset, settings), []
+    frames = scenario.warmup_frames + scenario.frames
+    for drop in range(3):
+        start = time.process_time()
+        simulation = sysim.Simulation(scenario, drop)
+        for _ in range(frames):
+            simulation.step()
+        times.append(time.process_time() - start)
+    return frames / min(times)
 
 
 def stage_shares(simulation: sysim.Simulation, frames: int = 1000) -> dict[str, float]:
