@@ -3,6 +3,7 @@
 import codecs
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from emd16 import sysim
@@ -169,3 +170,11 @@ def test_unset_puts_any_key_back_to_its_default(tmp_path):
     assert undone == sysim.load_scenario("baseline")
     with pytest.raises(ValueError, match="dorps: unknown key"):
         sysim.load_scenario("baseline", {"dorps": "unset"})
+
+
+def test_numpy_s_numbers_and_arrays_are_as_good_as_python_s():
+    plain = {"seed": 3, "packet_log": True, "directions": ["ul"], "mac.error_target": 0.25}
+    given = {key: np.array(value)[()] for key, value in plain.items()}
+    assert sysim.show("baseline", given) == sysim.show("baseline", plain)
+    with pytest.raises(ValueError, match="drops: must be a whole number"):
+        sysim.load_scenario("baseline", {"drops": np.True_})

@@ -61,6 +61,8 @@ def test_a_sweep_has_its_keys_as_dimensions_and_reuses_its_points(tmp_path):
 def test_a_metric_that_a_point_lacks_is_nan():
     swept = sysim.sweep(tiny({"drops": 1}), {"directions": ["dl", "ul"]}, workers=1)
     assert swept["ul.sector_throughput"].isnull().values.tolist() == [True, False]
+    with pytest.raises(ValueError, match="one of its keys left"):
+        sysim.plot_sweep(swept.isel(directions=0))
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """From a preset, a file and overrides to a validated scenario, and back to TOML."""
 
 import os
+import reprlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -48,7 +49,8 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
     elif isinstance(source, str | os.PathLike):
         data, name = _read(_find(os.fspath(source), Path()), ()), os.fspath(source)
     else:
-        raise TypeError(f"a scenario is a preset's name, a path or a Scenario, got {source!r}")
+        got = reprlib.repr(source)
+        raise TypeError(f"a scenario is a preset's name, a path or a Scenario, got {got}")
     if not isinstance(overrides, Mapping | None):
         raise TypeError(f'overrides map keys to values, as in {{"drops": 4}}, got {overrides!r}')
     faults = []

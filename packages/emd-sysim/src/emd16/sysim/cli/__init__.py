@@ -62,4 +62,5 @@ def main() -> None:
     try:
         app(prog_name="emd-sysim")
     finally:
+        gc.collect(1)  # the last drop, whose plug-in may have a file to flush
         gc.freeze()

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, get_args
 
+import numpy as np
 import pint
 from pydantic import (
     BaseModel,
@@ -39,24 +40,17 @@ class Section(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _keep_booleans_from_counting(cls, data: Any) -> Any:
-        """pydantic would read `drops = true` as 1; as text, it fails with the table's errors."""
+    def _as_meant(cls, data: Any) -> Any:
+        """Leave out the unset keys, and put the other values as pydantic must see them."""
         if not isinstance(data, dict):
             return data
-        return {
-            key: _spell_booleans(value)
-            if key in cls.model_fields and not _takes_booleans(cls.model_fields[key].annotation)
-            else value
-            for key, value in data.items()
-        }
-
-    @model_validator(mode="before")
-    @classmethod
-    def _leave_out_the_unset(cls, data: Any) -> Any:
-        """TOML has no null, so a word puts back to its default what a parent scenario set."""
-        if not isinstance(data, dict):
-            return data
-        return {k: v for k, v in data.items() if not (k in cls.model_fields and is_unset(v))}
+        given = {}
+        for key, value in data.items():
+            if (field := cls.model_fields.get(key)) is None:
+                given[key] = value
+            elif not is_unset(value):
+                given[key] = _plain(value, booleans=_takes_booleans(field.annotation))
+        return given
 
     def __getstate__(self) -> dict[Any, Any]:
         fields = {
@@ -67,7 +61,7 @@ class Section(BaseModel):
 
 
 def is_unset(value: Any) -> bool:
-    """Whether `value` is the word that puts a key back to its default."""
+    """Whether `value` is the word that puts a key back to its default; TOML has no null."""
     return isinstance(value, str) and value.strip().lower() == "unset"
 
 
@@ -77,11 +71,14 @@ def _takes_booleans(annotation: Any) -> bool:
     return any(_takes_booleans(part) for part in get_args(annotation))
 
 
-def _spell_booleans(value: Any) -> Any:
+def _plain(value: Any, *, booleans: bool) -> Any:
+    """NumPy's numbers as Python's. pydantic would read `drops = true` as 1; as text, it fails."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
     if isinstance(value, list | tuple):
-        spelt = [_spell_booleans(item) for item in value]
-        return value if all(a is b for a, b in zip(spelt, value, strict=True)) else spelt
-    return str(value).lower() if isinstance(value, bool) else value
+        items = [_plain(item, booleans=booleans) for item in value]
+        return value if all(a is b for a, b in zip(items, value, strict=True)) else items
+    return str(value).lower() if isinstance(value, bool) and not booleans else value
 
 
 def quantity(

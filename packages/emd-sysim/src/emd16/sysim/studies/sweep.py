@@ -84,15 +84,12 @@ def sweep(
 
 
 def _axes(over: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
-    if not over:
-        raise ValueError("over: give at least one key with its values")
+    if not (isinstance(over, Mapping) and over):
+        raise ValueError('over: give at least one key with its values, as in {"seed": [1, 2]}')
     axes = {}
     for key, values in over.items():
         listed = np.iterable(values) and not isinstance(values, str | Mapping)
-        axes[key] = [
-            value.item() if isinstance(value, np.generic) else value
-            for value in itertools.islice(values if listed else (), MAX_POINTS + 1)
-        ]
+        axes[key] = list(itertools.islice(values if listed else (), MAX_POINTS + 1))
         if not axes[key]:
             raise ValueError(f"{key}: give a list of one or more values to sweep, got {values!r}")
     if math.prod(map(len, axes.values())) > MAX_POINTS:

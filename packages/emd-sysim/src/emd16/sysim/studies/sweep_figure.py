@@ -32,7 +32,10 @@ def plot_sweep(swept: xr.Dataset) -> "Figure":
     """
     from matplotlib.figure import Figure
 
-    key, *others = [key for key in json.loads(swept.attrs["keys"]) if key in swept.dims]
+    keys = [key for key in json.loads(swept.attrs.get("keys", "[]")) if key in swept.dims]
+    if not keys:
+        raise ValueError("swept must be what `sweep` returns, with at least one of its keys left")
+    key, *others = keys
     numeric = swept[key].dtype.kind in "if"
     swept = swept.sortby(key) if numeric else swept
     chosen = main_metrics(swept)
