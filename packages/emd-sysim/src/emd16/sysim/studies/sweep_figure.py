@@ -41,7 +41,7 @@ def plot_sweep(swept: xr.Dataset) -> "Figure":
     chosen = main_metrics(swept)
     lines = list(itertools.product(*(swept[other].values for other in others)))
     drawn = lines[:_MAX_LINES]
-    columns = 4 if len(chosen) > 4 else min(len(chosen), 2)
+    columns = len(chosen) if len(chosen) < 4 else min(-(-len(chosen) // 2), 4)  # a direction a row
     rows = -(-len(chosen) // columns)
     figure = Figure(figsize=(4.4 * columns, 3.3 * rows + 0.6), layout="constrained")
     for index, (name, label) in enumerate(chosen, start=1):
