@@ -374,13 +374,19 @@ def test_all_settings_that_clash_are_reported_at_once():
 def test_a_stored_format_1_result_still_opens():
     """The file stays as it is for good. It was the `results.nc` of
 
-    emd-sysim run baseline --set drops=2 --set frames=20 --set warmup_frames=5 \\
-        --set layout.sites=1 --set layout.users_per_sector=2
+    emd-sysim run voip --set drops=2 --set frames=40 --set warmup_frames=5 \\
+        --set layout.sites=1 --set layout.users_per_sector=2 \\
+        --set traffic.full_buffer_users=1 --set packet_log=true
     """
     results = sysim.open_results(FORMAT_1)
+    summary = metrics.summarize(results)
     by_hand = results["throughput"].sel(direction="ul").sum() / (2 * 3)
-    assert metrics.summarize(results)["ul.sector_throughput"]["value"] == pytest.approx(by_hand)
+    assert summary["ul.sector_throughput"]["value"] == pytest.approx(by_hand)
     assert by_hand > 0
+    delays = (results["packet_departure"] - results["packet_arrival"]).values
+    delays = delays[(results["packet_direction"].values == "dl") & ~np.isnan(delays)]
+    assert len(delays) == results["packets_delivered"].sel(direction="dl").sum() > 20
+    assert summary["dl.delay.mean"]["value"] == pytest.approx(delays.mean())
 
 
 def test_a_newer_format_is_refused_by_name(tmp_path):
