@@ -261,3 +261,11 @@ def test_coverage_and_capacity_plot_shows_edge_against_sector_throughput():
 def test_importing_loads_no_plotting_or_statistics_library():
     code = "import sys, emd16.metrics; sys.exit(bool({'matplotlib', 'scipy.stats'} & set(sys.modules)))"  # noqa: E501
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_figure_that_is_the_same_in_every_drop_has_an_interval_of_no_width():
+    throughput = xr.DataArray(np.full((7, 3), 1e5 / 3), dims=("drop_id", "user"))
+    throughput[1::2] = np.nextafter(1e5 / 3, np.inf)
+    results = xr.Dataset({"throughput": throughput.assign_attrs(units="bit/s")})
+    entry = metrics.summarize(results.expand_dims(direction=["dl"]))["dl.user_throughput"]
+    assert entry["ci95"] == [entry["value"]] * 2

@@ -30,13 +30,6 @@ class Feedback:
         Probability that a report is lost, or is read as a random value from -10 to 30 dB.
     lag : int or int array (user,)
         Further frames that each user's reports take, as via a relay.
-
-    Attributes
-    ----------
-    store : float32 array (row, band, column)
-        Reports in use and on their way.
-    rows : int32 array (user,)
-        The row of each user's report in use.
     """
 
     def __init__(
@@ -65,6 +58,7 @@ class Feedback:
         lags = [whole("lag", each, 0) for each in np.unique(lag).tolist()]
         depth = -(-(delay + lags[-1]) // period) + 1
         shape = (depth * users, whole("bands", bands, 1), whole("columns", columns, 1))
+        # The reports in use and on their way, and the row of each user's that is in use.
         self.store = np.full(shape, _UNKNOWN_DB, np.float32)
         self.rows = np.arange(users, dtype=np.int32)
         self._next = self.rows + np.int32(users)
@@ -82,7 +76,10 @@ class Feedback:
         return users[self._rng.random(len(users)) >= self._erasure] if self._erasure else users
 
     def next_rows(self, users: Array) -> Array:
-        """The rows that these users' next reports will take."""
+        """The rows that these users' next reports will take.
+
+        :meta private:
+        """
         return self._next.take(users)
 
     def post(self, frame: int, users: Array, sinr: Array) -> Array:
@@ -106,14 +103,20 @@ class Feedback:
         return rows
 
     def advance(self, frame: int) -> None:
-        """Take into use the reports that have arrived by this frame."""
+        """Take into use the reports that have arrived by this frame.
+
+        :meta private:
+        """
         for queue in self._on_the_way.values():
             while queue and queue[0][0] <= frame:
                 _, users, rows = queue.popleft()
                 self.rows[users] = rows
 
     def forget(self, users: Array) -> None:
-        """Discard all that is known of these users, as when they change sector."""
+        """Discard all that is known of these users, as when they change sector.
+
+        :meta private:
+        """
         self.store.reshape(-1, self.users, *self.store.shape[1:])[:, users] = _UNKNOWN_DB
 
     def _distort(self, sinr: Array) -> Array:

@@ -11,7 +11,7 @@ from emd16.mac._checks import Array, magnitude, whole
 class Formats(NamedTuple):
     """The formats (MCS and MIMO mode) that link adaptation chooses among, slowest first.
 
-    Build it with `Formats.of`.
+    Build it with `Formats.of`. Its fields are laid out for speed, and are not public.
     """
 
     size: Array

@@ -21,7 +21,7 @@ _PROCESS = np.dtype(
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class HarqRules:
     """HARQ timing and signalling errors. The defaults are those of Table 1.
 

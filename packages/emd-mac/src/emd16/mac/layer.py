@@ -27,7 +27,7 @@ _NO_DEPARTURES = np.zeros(0, DEPARTURE)
 _FRAME, _WINDOW = Q(5, "ms"), Q(1.5, "s")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Flows:
     """What the MAC knows of each user's traffic. Each entry is one value, or one for each user.
 
@@ -84,10 +84,6 @@ class Mac:
         downlink the entries also come out of `room`.
     map_cost : float array (user,)
         Slots that one entry takes.
-    may_pair : callable or None
-        For an int array (pair, 2) of uplink users, says which pairs may share slots; None for all.
-    payload, fate : arrays (burst,)
-        The latest bursts' new bytes of data, and whether each was now delivered (1) or lost (2).
     """
 
     def __init__(
@@ -151,7 +147,9 @@ class Mac:
         self.room = np.full(sectors, float(subframe.slots))
         self.map_room = np.full(sectors, np.inf)
         self.map_cost = np.zeros(users)
+        # For an int array (pair, 2) of uplink users, says which may share slots; None for all.
         self.may_pair: Callable[[Array], Array] | None = None
+        # The latest bursts' new bytes of data, and what has become of each: see `bursts`.
         self.payload, self.fate = np.zeros(0, np.int32), np.zeros(0, np.int8)
         self.view = SchedulerView(
             subframe.direction,
@@ -258,7 +256,10 @@ class Mac:
         return self.queues.take_departures() if self._has_packets else _NO_DEPARTURES
 
     def checked(self, priorities: ArrayLike) -> Array:
-        """`priorities` as an array over (user, band or 1), if they are fit to schedule by."""
+        """`priorities` as an array over (user, band or 1), if they are fit to schedule by.
+
+        :meta private:
+        """
         priority, shape = np.asarray(priorities, np.float64), self.view.rate.shape
         if priority.shape not in (shape, shape[:1], (shape[0], 1)):
             raise ValueError(

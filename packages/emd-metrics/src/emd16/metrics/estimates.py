@@ -18,6 +18,7 @@ SHARE: Bounds = (0.0, 1.0)
 
 _SECTORS_PER_SITE = 3
 _FEWEST_SITES = 7
+_ROUNDING = 1e-12  # a narrower interval is noise of the arithmetic, about a constant
 
 
 class Entry(TypedDict):
@@ -51,6 +52,7 @@ class Estimate:
         if groups < 2 or not np.isfinite(self.replicates).all():
             return None, None
         reach = float(stdtrit(groups - 1, 0.975) * np.sqrt((groups - 1) * self.replicates.var()))
+        reach *= reach > _ROUNDING * abs(self.value)
         if self.trials:
             return _share_interval(self.value, reach, self.trials)
         return max(self.value - reach, self.bounds[0]), min(self.value + reach, self.bounds[1])

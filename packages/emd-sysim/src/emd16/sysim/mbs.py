@@ -1,6 +1,5 @@
 """Multicast and broadcast (EMD 13.2.4): a zone of the downlink that many sectors send as one."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -188,11 +187,7 @@ def _packets(scenario: Scenario, subframe: mac.Subframe) -> tuple[BurstErrors, l
     if (settings.streams or min(scenario.bs.antennas, scenario.ms.antennas)) > 1:
         formats += [stepping.Format(m, stepping.FIRST, 2) for m in schemes if m.repetition == 1]
     formats.sort(key=lambda each: each.bytes_per_slot(symbols))
-    slots = [
-        each.mcs.repetition
-        * math.ceil(settings.packet_bytes / (each.bytes_per_slot(symbols) * each.mcs.repetition))
-        for each in formats
-    ]
+    slots = [each.slots_for(settings.packet_bytes, symbols) for each in formats]
     with about(f"phy.curves, with {key}"):
         curves = phyabs.load_curves(scenario.phy.curves)
         return stepping.burst_errors(tuple(formats), max(slots), symbols, curves, False), slots

@@ -56,7 +56,7 @@ class Zone:
         if self.direction == "dl":
             self.radio = Downlink(scenario, air, transmission)
         else:
-            power = build_power_control(scenario, air, transmission, flows)
+            power = build_power_control(scenario, air, transmission.subframe, flows)
             self.radio = Uplink(scenario, air, transmission, power)
         self.mac = _build_mac(scenario, self.radio, flows, seeds, ends, lag)
         self.mac.harq.lag[:] = lag
@@ -131,12 +131,12 @@ def _plug_in(spec: str | type, key: str, *methods: str) -> Any:
 
 
 def build_power_control(
-    scenario: Scenario, air: Air, transmission: Transmission, flows: mac.Flows
+    scenario: Scenario, air: Air, subframe: mac.Subframe, flows: mac.Flows
 ) -> mac.PowerControl:
     """The scenario's uplink power control for the users of `air`."""
     settings = scenario.mac.power
     return mac.PowerControl(
-        transmission.subframe,
+        subframe,
         Q(-10 * np.log10(air.gain[np.arange(len(air.serving)), air.serving]), "dB"),
         full_buffer=flows.full_buffer,
         maximum=air.power,

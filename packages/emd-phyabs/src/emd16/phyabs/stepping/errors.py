@@ -44,6 +44,11 @@ class Format:
     def bits_per_slot(self, slot_symbols: int) -> float:
         return float(8 * self.bytes_per_slot(slot_symbols))
 
+    def slots_for(self, size: int, slot_symbols: int) -> int:
+        """The fewest that hold `size` bytes, in whole groups of repeated slots."""
+        group = self.mcs.repetition
+        return group * -(-size // (group * self.bytes_per_slot(slot_symbols)))
+
 
 class BurstErrors:
     """Error rates of bursts of up to `slots` slots, each of `slot_symbols` symbols.

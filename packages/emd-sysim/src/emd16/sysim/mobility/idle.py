@@ -106,7 +106,7 @@ class Devices:
         scenario, air = system.scenario, system.air(transmission, self._everyone)
         if direction == "dl":
             return Downlink(scenario, air, transmission)
-        power = build_power_control(scenario, air, transmission, mac.Flows())
+        power = build_power_control(scenario, air, transmission.subframe, mac.Flows())
         return Uplink(scenario, air, transmission, power)
 
 

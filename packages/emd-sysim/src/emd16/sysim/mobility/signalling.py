@@ -56,9 +56,8 @@ def _slots(scenario: Scenario, chapter: str, messages: Iterable[Message]) -> dic
     format_, found = _format(scenario, chapter), {}
     subframes = {each: build_subframe(scenario, each) for each in ("dl", "ul")}
     for message in messages:
-        subframe, group = subframes[message.direction], format_.mcs.repetition
-        group_bytes = group * format_.bytes_per_slot(subframe.slot.data_symbols)
-        slots = group * -(-message.size // group_bytes)
+        subframe = subframes[message.direction]
+        slots = format_.slots_for(message.size, subframe.slot.data_symbols)
         if message.kind == "code":
             slots = ranging.code_slots(subframe)
         if slots > subframe.slots:

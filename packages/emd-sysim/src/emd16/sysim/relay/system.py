@@ -1,6 +1,5 @@
 """A cellular network with relays: for each direction an access zone and a relay zone."""
 
-from copy import copy
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -156,8 +155,7 @@ class Relayed(Cellular):
         zone.mac.may_pair = lambda pairs: relay[pairs[:, 0]] != relay[pairs[:, 1]]
         if isinstance(zone.radio, Uplink):
             # A relay's flows together can fill the band, so its power must cover all of it.
-            one_burst = copy(transmission)
-            one_burst.subframe = replace(zones.link, partitions=1, band_subchannels=0)
+            one_burst = replace(zones.link, partitions=1, band_subchannels=0)
             zone.radio.power = zone.mac.power = build_power_control(
                 scenario, air, one_burst, mac.Flows(full_buffer=True)
             )
