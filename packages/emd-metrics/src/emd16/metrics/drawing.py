@@ -44,6 +44,17 @@ def draw_cdf(axes: "Axes", values: NDArray[Any], **style: Any) -> None:
     axes.set(ylim=(0, 1), ylabel="CDF")
 
 
+def log_scale(axes: "Axes") -> None:
+    """A logarithmic x axis for what is drawn, with plain labels that have room."""
+    from matplotlib import ticker
+
+    axes.set_xscale("log")
+    low, high = axes.get_xlim()
+    axes.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter(ticker.NullFormatter())
+
+
 def legend(axes: "Axes", location: str = "lower right", columns: int = 1) -> None:
     """A legend, if anything drawn has a label."""
     if axes.get_legend_handles_labels()[0]:

@@ -15,7 +15,7 @@ from emd16.metrics.delay import (
     mean_delay,
     pending_ages,
 )
-from emd16.metrics.drawing import COLOURS, draw_cdf, legend, panels
+from emd16.metrics.drawing import COLOURS, draw_cdf, legend, log_scale, panels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,7 +47,7 @@ def _delays(results: xr.Dataset) -> "Figure":
     labels = ("Packet delay", "Users' mean delay", "Users' 98th percentile of delay")
     for axes, label in zip((packets, means, tails), labels, strict=True):
         if axes.dataLim.x1 > 30 * axes.dataLim.minposx:
-            axes.set_xscale("log")
+            log_scale(axes)
         axes.set(xlabel=f"{label} (ms)", ylabel="CDF", ylim=(0, 1))
         legend(axes)
     return figure
@@ -55,12 +55,17 @@ def _delays(results: xr.Dataset) -> "Figure":
 
 def _calls(results: xr.Dataset) -> "Figure":
     figure, (axes,) = panels(1)
-    edges = np.linspace(0, max(float(call_rates(results).max()) / 1e3, 1), 41).tolist()
+    least, most = (float(each) / 1e3 for each in call_rates(results).quantile([0, 1]))
+    edges = np.linspace(0, max(most, 1), 41).tolist()
+    if least > 0 and most > 30 * least:
+        edges = np.geomspace(0.99 * least, 1.01 * most, 41).tolist()
     for direction, data in directions(results):
         rates = call_rates(data).values / 1e3
         if len(rates := rates[~np.isnan(rates)]):
             shares = 100 * np.histogram(rates, edges)[0] / len(rates)
             axes.stairs(shares, edges, color=COLOURS[direction], label=DIRECTIONS[direction])
+    if edges[0]:
+        log_scale(axes)
     axes.set(xlabel="Users' mean packet-call throughput (kbit/s)", ylabel="Users (%)")
     legend(axes, "upper right")
     return figure

@@ -106,6 +106,8 @@ def _mcs(axes: "Axes", results: xr.Dataset) -> None:
             )
             left = left + share
     axes.set_yticks(places, results["mcs"].values, fontsize="small")
+    box = axes.get_position()  # the names need more room than numbers do
+    axes.set_position((box.x0 + 0.15 * box.width, box.y0, 0.85 * box.width, box.height))
     axes.set_xlabel("First transmissions (%)")
     axes.set_ylim(-0.6, 1.2 * len(places))  # room for the legend
     axes.grid(False, axis="y")

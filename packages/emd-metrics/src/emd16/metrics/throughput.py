@@ -18,6 +18,12 @@ def contribute(results: xr.Dataset, sheet: Sheet) -> None:
         if has(data, "throughput"):
             for name, estimate in _estimates(data, sheet).items():
                 sheet.add(f"{direction}.{name}", estimate, "no user had data to send")
+            if call_rates(data).notnull().any():
+                sheet.notes.append(
+                    f"{direction}.edge_throughput and fairness rest on packet-call throughput "
+                    "(EMD 13.2.1.8), which leaves out the time between calls; user_throughput does "
+                    "not."
+                )
             for needed, name in (
                 (["sectors"], "sector_throughput"),
                 (["sectors", "bandwidth", "time_ratio"], "spectral_efficiency"),
