@@ -78,7 +78,9 @@ def sim(session: nox.Session) -> None:
 def tests(session: nox.Session) -> None:
     """Run every test, on all cores. Arguments go to pytest."""
     require(session, "-e", ".[test]", "pytest-xdist")
-    session.run("pytest", "-n", "auto", "--dist", "loadfile", *session.posargs, env=ONE_THREAD)
+    # Many tests start Python anew, which is slow if it may not keep its bytecode.
+    environment = {**ONE_THREAD, "PYTHONDONTWRITEBYTECODE": ""}
+    session.run("pytest", "-n", "auto", "--dist", "loadfile", *session.posargs, env=environment)
 
 
 @nox.session

@@ -232,7 +232,18 @@ def test_stepping_gives_what_a_run_gives(mix):
         if simulation.frame == 50:
             simulation.results()  # looking changes nothing
     for name, values in simulation.results().data_vars.items():
-        np.testing.assert_array_equal(values.isel(drop_id=0), run[name].isel(drop_id=1), name)
+        np.testing.assert_array_equal(values.sel(drop_id=1), run[name].sel(drop_id=1), name)
+
+
+@pytest.mark.parametrize("drop", [-1, 1.5, "0"])
+def test_a_simulation_refuses_a_drop_that_no_run_has(drop):
+    with pytest.raises(ValueError, match="drop must be a whole number"):
+        sysim.Simulation("baseline", drop)
+
+
+def test_a_simulation_takes_a_scenario_file(tmp_path):
+    (tmp_path / "own.toml").write_text('directions = ["dl"]\nlayout.sites = 1')
+    assert len(sysim.Simulation(tmp_path / "own.toml").step()["dl"]) == 3 * 5
 
 
 def test_priorities_from_outside_decide_who_is_served():

@@ -14,6 +14,7 @@ from emd16.sysim.deployment import Deployment, deploy
 from emd16.sysim.fading import user_speeds
 from emd16.sysim.feasibility import check
 from emd16.sysim.footprint import memory_needed
+from emd16.sysim.loading import Source, load_scenario
 from emd16.sysim.recording import variable
 from emd16.sysim.settings.scenario import Scenario
 from emd16.sysim.stacking import stack
@@ -25,6 +26,8 @@ _FRAMES_BETWEEN_REPORTS = 50
 
 class Simulation:
     """One drop, stepped frame by frame. Counting starts by itself after the warm-up.
+
+    `scenario` is anything that `load_scenario` takes, and `drop` the drop's number in a run of it.
 
     Examples
     --------
@@ -41,7 +44,10 @@ class Simulation:
         The number of frames that have run, warm-up included.
     """
 
-    def __init__(self, scenario: Scenario, drop: int = 0) -> None:
+    def __init__(self, scenario: Source, drop: int = 0) -> None:
+        if not isinstance(drop, int | np.integer) or not 0 <= drop < 2**31:
+            raise ValueError(f"drop must be a whole number from 0 to {2**31 - 1}, got {drop!r}")
+        scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
         check(scenario)
         self.scenario, self.frame = scenario, 0
         self._drop, self._system = drop, _build_system(scenario, drop)
@@ -83,8 +89,8 @@ class Simulation:
         return bursts
 
     def results(self) -> xr.Dataset:
-        """The counted frames so far, as a run of this one drop would give them."""
-        return stack([self._dataset()])
+        """The counted frames so far, as a run gives them for this drop, under its `drop_id`."""
+        return stack([self._dataset()], first_drop=self._drop)
 
     def _dataset(self) -> xr.Dataset:
         placed = _placement(self.scenario, self._drop, self._system.deployment)

@@ -8,7 +8,7 @@ import xarray as xr
 _COUNT = {"units": "1"}
 
 
-def stack(drops: Sequence[xr.Dataset]) -> xr.Dataset:
+def stack(drops: Sequence[xr.Dataset], first_drop: int = 0) -> xr.Dataset:
     """Stack along `drop_id`, which follows `direction`, and put packets and events end to end.
 
     Each dimension of packets or events gains a variable `<dimension>_drop_id`.
@@ -27,7 +27,7 @@ def stack(drops: Sequence[xr.Dataset]) -> xr.Dataset:
         stacked = np.stack([part.values for part in parts], axis)
         return xr.Variable((*dims[:axis], "drop_id", *dims[axis:]), stacked, attrs)
 
-    drop_ids = np.arange(len(drops), dtype=np.int32)
+    drop_ids = np.arange(first_drop, first_drop + len(drops), dtype=np.int32)
     variables = {name: join(name) for name in first.data_vars}
     for dim in ragged:
         owners = np.repeat(drop_ids, [drop.sizes[dim] for drop in drops])
