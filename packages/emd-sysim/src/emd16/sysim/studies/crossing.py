@@ -7,6 +7,7 @@ from typing import Any
 
 _LEAST_OUTAGE = 1e-3  # stands in for 0 on a logarithmic scale
 _LONGEST_STRIDE = 4.0
+_STRIDE_NEAR_LIMIT = 1.15
 _TRIES_TO_BE_SURE = 4
 
 Curve = Mapping[int, Mapping[str, Any]]
@@ -78,8 +79,10 @@ class Crossing:
     def _step(self, curve: Curve, *, upwards: bool, taken: int) -> set[int]:
         ratio = min(self.stride ** (2 ** (taken - 1)), _LONGEST_STRIDE)
         if upwards:
-            # An overloaded drop is the dearest kind, so the load at most doubles.
-            load = min(max(int(max(curve) * min(ratio, 2)), max(curve) + 1), self.most)
+            # An overloaded drop is the dearest kind, so the load at most doubles, and grows less
+            # once outage has begun to rise.
+            most = _STRIDE_NEAR_LIMIT if curve[max(curve)]["value"] > self.limit / 3 else 2
+            load = min(max(int(max(curve) * min(ratio, most)), max(curve) + 1), self.most)
         else:
             load = max(min(math.ceil(min(curve) / ratio), min(curve) - 1), self.least)
         return {load} - curve.keys()
