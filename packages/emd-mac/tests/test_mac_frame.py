@@ -115,6 +115,12 @@ def test_places_count_each_slots_tiles(layout, tones):
             assert np.abs(sampled.cumsum() - count.cumsum() * tones / held.size).max() < 0.501
 
 
+def test_a_burst_within_a_subchannel_keeps_its_place_beside_one_that_overlaps_it():
+    places = Places(UP, np.array([0]), 48, by_tile=True)
+    rows = places.locate(bursts_of(sector=[0] * 3, first_slot=[1, 0, 3], slots=[2, 35, 2]))
+    assert np.count_nonzero(places.share[rows], axis=1).tolist() == [6, 7 * 6, 6]  # tiles
+
+
 @pytest.mark.parametrize("bases", [(0, 0), (0, 1), (3, 50)])
 def test_uplink_bursts_collide_on_the_tiles_that_they_share(bases):
     places = Places(UP, np.array(bases), 48, by_tile=True)

@@ -59,7 +59,10 @@ def start():
     def python(*arguments, **options):
         options = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE} | options
         command = [sys.executable, *arguments]
+        # A handler is not inherited, but "ignore" is, as in a shell's background job.
+        usual = signal.signal(signal.SIGINT, signal.default_int_handler)
         started.append(psutil.Popen(command, text=True, start_new_session=True, **options))
+        signal.signal(signal.SIGINT, usual)
         return started[-1]
 
     yield python

@@ -238,12 +238,12 @@ def test_stepping_gives_what_a_run_gives(mix):
 @pytest.mark.parametrize("drop", [-1, 1.5, "0"])
 def test_a_simulation_refuses_a_drop_that_no_run_has(drop):
     with pytest.raises(ValueError, match="drop must be a whole number"):
-        sysim.Simulation("baseline", drop)
+        sysim.Simulation(scenario(), drop)
 
 
-def test_a_simulation_takes_a_scenario_file(tmp_path):
-    (tmp_path / "own.toml").write_text('directions = ["dl"]\nlayout.sites = 1')
-    assert len(sysim.Simulation(tmp_path / "own.toml").step()["dl"]) == 3 * 5
+def test_a_simulation_says_how_to_load_a_preset():
+    with pytest.raises(TypeError, match="load_scenario"):
+        sysim.Simulation("baseline")
 
 
 def test_priorities_from_outside_decide_who_is_served():

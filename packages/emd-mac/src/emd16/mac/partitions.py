@@ -19,7 +19,9 @@ class Partitions:
         self._slots, self._length = subframe.slots, subframe.partition_slots
         first = np.arange(0, subframe.slots, subframe.partition_slots)
         lengths = np.minimum(subframe.slots - first, subframe.partition_slots)
-        self._partition_of_row = np.tile(np.arange(self._slots) // self._length, sectors)
+        # The rows of `places` are those of each first slot, and then those of each subchannel.
+        of_slot = np.tile(np.arange(self._slots) // self._length, sectors)
+        self._partition_of_row = np.r_[of_slot, of_slot.reshape(-1, subframe.slot_times)[:, -1]]
         self._weight = (lengths / subframe.slots).astype(np.float32)
         whole = np.zeros(sectors * len(first), BURST)
         whole["sector"] = np.arange(sectors).repeat(len(first))

@@ -44,7 +44,8 @@ class Places:
         stride = next(s for s in range(round(0.618 * tones), 2 * tones) if math.gcd(s, tones) == 1)
         self._order = np.arange(tones, dtype=np.int32) * stride % tones
         # A place is known by its first slot, and worked out again only when its length changes.
-        places = len(bases) * subframe.slots
+        # All bursts within one subchannel lie alike, and share a further place.
+        places = len(bases) * (subframe.slots + subframe.subchannels)
         self._length = np.zeros(places, np.int32)
         self.share = np.zeros((places, len(counts)), np.float32)
         self.samples = np.zeros((places, tones), np.int16)
@@ -110,9 +111,11 @@ def _locate(
     length, shares, samples = tables
     for i, burst in enumerate(bursts):
         first, slots = burst.first_slot, burst.slots
-        if first % slot_times + slots <= slot_times:  # all bursts within a subchannel lie alike
+        row = burst.sector * cells.shape[1] * slot_times + first
+        if first % slot_times + slots <= slot_times:
             first, slots = first - first % slot_times, slot_times
-        row = rows[i] = burst.sector * cells.shape[1] * slot_times + first
+            row = len(cells) * cells.shape[1] * slot_times + row // slot_times
+        rows[i] = row
         if length[row] == slots:
             continue
         length[row] = slots

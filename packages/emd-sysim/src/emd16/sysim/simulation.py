@@ -14,7 +14,6 @@ from emd16.sysim.deployment import Deployment, deploy
 from emd16.sysim.fading import user_speeds
 from emd16.sysim.feasibility import check
 from emd16.sysim.footprint import memory_needed
-from emd16.sysim.loading import Source, load_scenario
 from emd16.sysim.recording import variable
 from emd16.sysim.settings.scenario import Scenario
 from emd16.sysim.stacking import stack
@@ -27,7 +26,7 @@ _FRAMES_BETWEEN_REPORTS = 50
 class Simulation:
     """One drop, stepped frame by frame. Counting starts by itself after the warm-up.
 
-    `scenario` is anything that `load_scenario` takes, and `drop` the drop's number in a run of it.
+    `scenario` comes from `load_scenario`, and `drop` is the drop's number in a run of it.
 
     Examples
     --------
@@ -44,10 +43,11 @@ class Simulation:
         The number of frames that have run, warm-up included.
     """
 
-    def __init__(self, scenario: Source, drop: int = 0) -> None:
+    def __init__(self, scenario: Scenario, drop: int = 0) -> None:
         if not isinstance(drop, int | np.integer) or not 0 <= drop < 2**31:
             raise ValueError(f"drop must be a whole number from 0 to {2**31 - 1}, got {drop!r}")
-        scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+        if not isinstance(scenario, Scenario):
+            raise TypeError(f"scenario must be what load_scenario returns, got {scenario!r}")
         check(scenario)
         self.scenario, self.frame = scenario, 0
         self._drop, self._system = drop, _build_system(scenario, drop)

@@ -110,10 +110,6 @@ class Transmission:
         if not self._uplink:
             self.modes = _downlink_modes(scenario, *self.antennas, self.frequencies)
         self.families = list(dict.fromkeys(mode.family for mode in self.modes))
-        self._planes = (
-            min(mode.first_plane for mode in self.modes),
-            max(mode.first_plane + mode.streams for mode in self.modes),
-        )
         self.evm = np.inf if isinstance(phy.evm, str) else phy.evm.m_as("")
         self.receiver = stepping.Receiver(self.evm, _ml_model(scenario))
         self._mapper = stepping.Mapper(
@@ -165,7 +161,7 @@ class Transmission:
 
     def burst_sinr(self, signals: stepping.Signals, noise: Array, formats: Array) -> Array:
         """(burst, plane, tone) for bursts of these formats."""
-        sinr = self.receiver.linear(signals, noise, self._planes)
+        sinr = self.receiver.linear(signals, noise)
         if self.receiver.ml_model:
             shared = self._detected[formats] & signals.power.all(axis=1)
             for curve, mcs in enumerate(self._mapper.schemes if shared.any() else ()):

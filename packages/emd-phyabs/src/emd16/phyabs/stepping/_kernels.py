@@ -78,20 +78,16 @@ def _detect(
         if planes[0] == COMBINED:
             store(out[COMBINED], t, (g00 + g11) / (1 + distortion * (g00 + g11)))
         if planes[1] > FIRST:
-            wanted0 = g00 + total * determinant
+            wanted0, wanted1 = g00 + total * determinant, g11 + total * determinant
             store(out[FIRST], t, wanted0 / (1 + total * g11 + distortion * wanted0))
-        if planes[1] > FIRST + 1:
-            wanted1 = g11 + total * determinant
             store(out[FIRST + 1], t, wanted1 / (1 + total * g00 + distortion * wanted1))
 
 
 @frame_kernel
-def linear(
-    signals: Any, noise: Array, distortion: Any, planes: tuple[int, int], scratch: Array, out: Array
-) -> None:
+def linear(signals: Any, noise: Array, distortion: Any, scratch: Array, out: Array) -> None:
     for i in range(len(out)):
         reception = _start(signals, i, noise, scratch)
-        _detect(reception, scratch, distortion, planes, out[i])
+        _detect(reception, scratch, distortion, (COMBINED, FIRST + 2), out[i])
 
 
 @frame_kernel

@@ -46,14 +46,11 @@ class Receiver:
     def __init__(self, evm: float = np.inf, ml_model: str | None = None) -> None:
         self._distortion, self.ml_model = np.float32(1 / evm), ml_model
 
-    def linear(self, signals: Signals, noise: Array, planes: tuple[int, int] = (0, 3)) -> Array:
-        """SINR, (reception, plane, tone), in `noise` of shape (reception or 1, band).
-
-        Only the planes in `range(*planes)` are filled.
-        """
+    def linear(self, signals: Signals, noise: Array) -> Array:
+        """SINR, (reception, plane, tone), in `noise` of shape (reception or 1, band)."""
         tones = signals.h.shape[-1]
         out = np.empty((len(signals.rows), 3, tones), np.float32)
-        _kernels.linear(signals, noise, self._distortion, planes, np.empty(tones, np.float32), out)
+        _kernels.linear(signals, noise, self._distortion, np.empty(tones, np.float32), out)
         return out
 
     def report(

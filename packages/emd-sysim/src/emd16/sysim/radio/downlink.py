@@ -94,7 +94,7 @@ class Downlink(Radio):
         self._listen(frame, users)
         noise = self._white_noise(users, self._signal, level[:, None])
         signals = self._signals(FIRST_ANTENNA, self._rows, self._signal, None)
-        return self._receiver.linear(signals, noise, (stepping.COMBINED, stepping.FIRST))
+        return self._receiver.linear(signals, noise)
 
     def _listen(self, frame: int, users: Array) -> None:
         self._h, self._rows = self.air.fading.response(frame, self._link[users])
