@@ -161,5 +161,11 @@ def setup(app: Any) -> dict[str, Any]:
     def on_read(_app: Any, _page: str, source: list[str]) -> None:
         source[0] = fill(source[0])
 
+    def on_signature(*arguments: Any) -> tuple[str | None, str | None]:
+        """pint's repr is not Python, so Sphinx would cut such a default in two at its comma."""
+        *_, signature, returns = arguments
+        return signature and re.sub(r"<Quantity(\(.*?\))>", r"Q\1", signature), returns
+
     app.connect("source-read", on_read)
+    app.connect("autodoc-process-signature", on_signature)
     return {"parallel_read_safe": True}

@@ -40,6 +40,7 @@ STANDING = np.dtype(
 )
 SECTOR = np.dtype(
     [
+        ("frame", np.int64),
         ("room", np.float64),  # slots left
         ("map_room", np.float64),  # slots left for entries in the map
         ("bursts", np.int64),  # of all sectors so far
@@ -97,7 +98,6 @@ class Pairs(NamedTuple):
 class Frame(NamedTuple):
     """All that the kernels below share. Each entry has the same type in every MAC and frame."""
 
-    number: int
     rules: Rules
     formats: Formats
     users: Users
@@ -109,6 +109,7 @@ class Frame(NamedTuple):
     sector: Array  # one SECTOR record, for the sector in hand
     gaps: Array  # its runs of free slots
     bursts: Array
+    payload: Array  # the bytes of each that are new
 
 
 # Formats and sizes
@@ -288,6 +289,7 @@ def _emit(f: Frame, user: int, place: tuple[int, int, int, int], signalled: bool
     """Start a burst at (sector, band, first slot, slots), and charge the user and the map."""
     sector, users = f.sector[0], f.users
     burst = f.bursts[sector.bursts]
+    f.payload[sector.bursts] = 0
     sector.bursts += 1
     burst.sector, burst.band, burst.first_slot, burst.slots = place
     burst.user, burst.signalled, burst.partner = user, signalled, NOWHERE
@@ -322,6 +324,7 @@ def _emit_new(
     burst = _emit(f, user, place, signalled)
     burst.format, burst.size = format_, f.formats.size[format_, slots]
     burst.original_slots, burst.attempt = slots, 0
+    f.payload[f.sector[0].bursts - 1] = burst.size
     users.processes[user] -= 1
     if backlog != FULL_BUFFER_BYTES:
         rest = backlog - burst.size
@@ -333,7 +336,7 @@ def _emit_new(
         waited = (
             int(users.waiting[user] / rules.frame_duration) % standing.period if signalled else 0
         )
-        standing.frame, standing.slots = f.number + standing.period - waited, slots
+        standing.frame, standing.slots = f.sector[0].frame + standing.period - waited, slots
         standing.format, standing.band = format_, place[1]
 
     # All averages decay together at the end of the frame, so later grants are scaled up instead.
@@ -341,7 +344,7 @@ def _emit_new(
     before = users.average[user]
     decay = f.decay[min(served, len(f.decay) - 1)]
     users.average[user] += 8 * min(burst.size, backlog) / (rules.window * decay)
-    users.last_served[user] = f.number + served / (served + rules.slots)
+    users.last_served[user] = f.sector[0].frame + served / (served + rules.slots)
     factor = _TURN_TAKEN if rules.takes_turns else 1.0
     if rules.fairness_exponent == 1:  # by far the commonest, and a power is dear
         factor *= before / users.average[user]
@@ -516,7 +519,7 @@ def _standing_still_fits(f: Frame, user: int) -> bool:
 def _hold_for_standing(f: Frame, user: int) -> bool:
     """Whether the user's data waits for its standing allocation; if not, that is released."""
     standing = f.users.standing[user]
-    missed = -((standing.frame - f.number) // standing.period)
+    missed = -((standing.frame - f.sector[0].frame) // standing.period)
     if missed >= _STANDING_MISSES or not _standing_still_fits(f, user):
         standing.slots = 0
     return bool(standing.slots)
@@ -525,7 +528,7 @@ def _hold_for_standing(f: Frame, user: int) -> bool:
 @inline
 def _serve_standing(f: Frame, sector: int, user: int) -> None:
     standing = f.users.standing[user]
-    if (f.number - standing.frame) % standing.period or f.users.processes[user] == 0:
+    if (f.sector[0].frame - standing.frame) % standing.period or f.users.processes[user] == 0:
         return
     slots, format_ = _wide(standing.slots), _wide(standing.format)
     gap = _find_gap(f, standing.band, slots)
@@ -546,7 +549,9 @@ def _best_choice(f: Frame, sector: int, first: int, stop: int) -> tuple[int, int
     users, weight, bands = f.candidates.users, f.users.weight, f.users.weight.shape[1]
     best, choice = 0.0, (NOWHERE, NOWHERE, NOWHERE)
     for turn in range(bands):
-        band = (turn + sector + f.number) % bands  # ties must not crowd all sectors into one band
+        band = (
+            turn + sector + f.sector[0].frame
+        ) % bands  # ties must not crowd all sectors into one band
         if _find_gap(f, band, 1).slots == 0:
             continue
         column = _index(band)
@@ -609,10 +614,10 @@ def _grant_pair(f: Frame, sector: int, band: int, pair: int) -> None:
 
 
 @typed_once
-def allocate(f: Frame, room: Array, map_room: Array) -> int:
+def allocate(f: Frame, frame: int, room: Array, map_room: Array) -> int:
     """Fill every sector's frame, given its free slots and map slots; returns the burst count."""
     candidates, users = f.candidates, f.users
-    f.sector[0].bursts = 0
+    f.sector[0].frame, f.sector[0].bursts = frame, 0
     for sector in range(len(room)):
         _open_sector(f, room[sector], map_room[sector])
         start, stop = _wide(candidates.start[sector]), _wide(candidates.stop[sector])

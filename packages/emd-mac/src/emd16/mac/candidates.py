@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emd16.mac._checks import Array
-from emd16.mac._jit import inline, kernel
+from emd16.mac._jit import inline, typed_once
 
 NOWHERE = -1
 
@@ -46,7 +46,7 @@ def _accumulate(start: Array) -> None:
         start[sector] += start[sector - 1]
 
 
-@kernel
+@typed_once
 def gather(
     out: Candidates,
     sector: Array,
@@ -86,7 +86,7 @@ def gather(
     return int(out.start[-1])
 
 
-@kernel
+@typed_once
 def form_pairs(
     out: Candidates,
     priority: Array,

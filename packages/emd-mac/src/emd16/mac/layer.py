@@ -198,7 +198,7 @@ class Mac:
         if self._stage != "updated" or frame <= self.view.frame:
             raise ValueError("frames must rise, and each needs one call of assign, then of update")
         due = self._start_frame(frame)
-        wants = (self.view.backlog, self.harq.free, self.active)
+        wants = (self.view.backlog, self.harq.free, np.ascontiguousarray(self.active, np.bool_))
         candidates.gather(self._frame.candidates, self.sector, wants, due, self._retransmits)
         allocation.predict_rates(self._frame, self._wanted_slots)
         self._stage = "observed"
@@ -221,9 +221,9 @@ class Mac:
             np.ascontiguousarray(self.room, float),
             np.ascontiguousarray(self.map_room, float),
         )
-        bursts = state.bursts[: allocation.allocate(state, room, map_room)]
+        bursts = state.bursts[: allocation.allocate(state, int(frame), room, map_room)]
         self.harq.start(bursts)
-        self.payload = bursts["size"] * (bursts["attempt"] == 0)
+        self.payload = state.payload[: len(bursts)]
         if self._has_packets:
             self.queues.fill(bursts, view.backlog, self.payload)
         self._stage = "assigned"
@@ -316,8 +316,10 @@ class Mac:
         state = self._frame
         state.users.backlog[:], state.users.processes[:] = view.backlog, self.harq.free
         state.users.subchannels[:] = self.power.subchannels if self.power else state.rules.slots
-        users_now = state.users._replace(backoff=self._backoff())
-        self._frame = state._replace(number=frame, users=users_now)
+        if (backoff := self._backoff()).shape == state.users.backoff.shape:
+            state.users.backoff[:] = backoff
+        else:
+            self._frame = state._replace(users=state.users._replace(backoff=backoff.copy()))
         return due
 
     def _note_missed_entries(self, bursts: Array, heard: Array) -> None:
@@ -346,7 +348,7 @@ class Mac:
             self._retransmits,
             self._wanted_slots,
             state.rules.group,
-            self.room,
+            np.ascontiguousarray(self.room, float),
             state.rules.partition_slots,
             self._urgency,
         )
@@ -401,9 +403,9 @@ class Mac:
     ) -> allocation.Frame:
         view, (users, bands) = self.view, self.view.rate.shape
         contenders = candidates.Candidates.empty(users, sectors, len(self.harq.last), rules.group)
+        most_bursts = min(2 * sectors * rules.slots, len(self.harq.last))
         partitions = self.subframe.partitions or self.subframe.bands
         return allocation.Frame(
-            number=0,
             rules=rules,
             formats=Formats(*map(np.ascontiguousarray, self.formats, _FORMAT_TYPES)),
             users=allocation.Users(
@@ -434,7 +436,8 @@ class Mac:
             unheard=np.zeros(len(self.harq.last), np.bool_),
             sector=np.zeros(1, allocation.SECTOR),
             gaps=np.zeros(bands + rules.slots, allocation.GAP),
-            bursts=np.zeros(min(2 * sectors * rules.slots, len(self.harq.last)), BURST),
+            bursts=np.zeros(most_bursts, BURST),
+            payload=np.zeros(most_bursts, np.int32),
         )
 
 

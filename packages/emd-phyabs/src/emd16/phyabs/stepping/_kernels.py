@@ -1,7 +1,8 @@
 """From channels to per-tone SINRs, and on to effective SINRs.
 
 They share a file so that a report can pass from one to the other without leaving the cache.
-`signals` is a `Signals`, and `noise` is (reception or 1, band).
+`signals` is a `Signals` as a plain tuple, whose type numba finds sooner. `noise` is (reception
+or 1, band).
 """
 
 import math
@@ -29,7 +30,7 @@ def _start(signals: Any, i: int, noise: Array, inverse_noise: Array) -> Any:
 
     Unsigned indices spare numba's test for negative ones.
     """
-    h, rows, at = signals.h, signals.rows, np.uint64(i)
+    (h, rows, power), at = signals, np.uint64(i)
     if i + AHEAD < len(rows):
         prefetch(h[np.uint32(rows[at + np.uint64(AHEAD), 0])])
     if i < len(noise):
@@ -39,7 +40,7 @@ def _start(signals: Any, i: int, noise: Array, inverse_noise: Array) -> Any:
             for t in range(band * width, (band + 1) * width, WIDTH):
                 store(inverse_noise, t, inverse)  # the next band overwrites what is too much
     one, other = h[np.uint32(rows[at, 0])], h[np.uint32(rows[at, -1])]
-    return one, other, signals.power[at, 0], signals.power[at, -1]
+    return one, other, power[at, 0], power[at, -1]
 
 
 @frame_part
@@ -107,7 +108,7 @@ def distorted_gram(signals: Any, noise: Array, distortion: Any, scratch: Array, 
 @frame_kernel
 def scale(signals: Any, noise: Array, scratch: Array, out: Array, out_rows: Array) -> None:
     """The channels at unit power in unit noise, into `out[out_rows]`, on the tones that it has."""
-    step, amplitude = signals.h.shape[4] // out.shape[4], scratch[1]
+    step, amplitude = signals[0].shape[4] // out.shape[4], scratch[1]
     for i, row in enumerate(out_rows):
         one, other, power0, power1 = _start(signals, i, noise, scratch[0])
         for column in range(out.shape[2]):

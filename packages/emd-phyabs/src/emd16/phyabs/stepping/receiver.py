@@ -50,7 +50,7 @@ class Receiver:
         """SINR, (reception, plane, tone), in `noise` of shape (reception or 1, band)."""
         tones = signals.h.shape[-1]
         out = np.empty((len(signals.rows), 3, tones), np.float32)
-        _kernels.linear(signals, noise, self._distortion, np.empty(tones, np.float32), out)
+        _kernels.linear(tuple(signals), noise, self._distortion, np.empty(tones, np.float32), out)
         return out
 
     def report(
@@ -58,14 +58,18 @@ class Receiver:
     ) -> None:
         """The effective SINRs of `linear`, into `out` (reception, member, band, column)."""
         scratch = np.empty((_BATCH + 1, 3, signals.h.shape[-1]), np.float32)
-        _kernels.report(signals, noise, self._distortion, mapper.tables, codewords, scratch, out)
+        _kernels.report(
+            tuple(signals), noise, self._distortion, mapper.tables, codewords, scratch, out
+        )
 
     def maximum_likelihood(self, signals: Signals, noise: Array, mcs: Mcs, vertical: bool) -> Array:
         """Each stream's equivalent SINR under the ML model, (reception, 2, tone)."""
         assert self.ml_model is not None
         tones = signals.h.shape[-1]
         gram = np.empty((len(signals.rows), 4, tones), np.float32)
-        _kernels.distorted_gram(signals, noise, self._distortion, np.empty(tones, np.float32), gram)
+        _kernels.distorted_gram(
+            tuple(signals), noise, self._distortion, np.empty(tones, np.float32), gram
+        )
         return equivalent_sinr(gram, mcs, self.ml_model, vertical=vertical)
 
 
@@ -90,7 +94,7 @@ def whiten_into(signals: Signals, noise: Array, out: Array, rows: Array) -> None
     """
     _, antennas, _, _, tones = out.shape
     if noise.ndim == 2:
-        _kernels.scale(signals, noise, np.empty((2, tones), np.float32), out, rows)
+        _kernels.scale(tuple(signals), noise, np.empty((2, tones), np.float32), out, rows)
     else:
         _decorrelate(signals, noise, np.empty((antennas, antennas + 2), np.complex128), out, rows)
 
