@@ -141,3 +141,19 @@ def test_the_command_finds_a_simulated_crossing_resumes_and_reports(tmp_path):
     assert again.output.count("Simulating") == 1
     assert json.loads((tmp_path / "out/capacity.json").read_text()) == found
     assert "The trials, in order" in sysim.report(tmp_path / "out").read_text()
+
+
+def test_crossings_far_apart_take_two_long_loads_each(system):
+    limits = {"dl": 322, "ul": 601}
+    ran = system(lambda direction, scenario: crossing_at(limits[direction], scenario, 25))
+    summary, _ = search({"frame.duplex": "fdd"})
+    assert sum(each.frames == 6000 for each in ran) == 4
+    assert summary["ul.users_per_sector"]["value"] == pytest.approx(601, rel=0.02)
+
+
+@pytest.mark.parametrize(("down", "up"), [(1.5, 2.5), (2.5, 3.5), (2.5, 40), (900, 3.5)])
+def test_the_search_ends_for_crossings_at_a_few_users(system, down, up):
+    limits = {"dl": down, "ul": up}
+    system(lambda direction, scenario: crossing_at(limits[direction], scenario))
+    summary, _ = search({"frame.duplex": "fdd"})
+    assert summary["users_per_sector"]["value"] == pytest.approx(min(down, up), abs=0.5)

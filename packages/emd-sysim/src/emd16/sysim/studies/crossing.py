@@ -8,6 +8,7 @@ from typing import Any
 _LEAST_OUTAGE = 1e-3  # stands in for 0 on a logarithmic scale
 _LONGEST_STRIDE = 4.0
 _STRIDE_NEAR_LIMIT = 1.15
+_STRIDES_APART = 4
 _TRIES_TO_BE_SURE = 4
 
 Curve = Mapping[int, Mapping[str, Any]]
@@ -53,9 +54,10 @@ class Crossing:
         """The loads to add to a curve, at first the `guess`; none when the search has ended."""
         if not curve:
             return {min(max(round(guess), self.least), self.most)}
-        within, beyond = self.bracket(curve)
+        near = self._near(curve, guess)
+        within, beyond = self.bracket(near)
         if within is None or beyond is None:
-            return self._step(curve, upwards=beyond is None, taken=len(curve))
+            return self._step(near, upwards=beyond is None, taken=len(near))
         if beyond > max(within * self.tolerance, within + 1):
             margin = min(math.log(self.stride, beyond / within), 0.35)
             position = min(max(self._position(curve, within, beyond), margin), 1 - margin)
@@ -70,6 +72,15 @@ class Crossing:
             if len(upper) < _TRIES_TO_BE_SURE and max(upper) <= self.limit:
                 wanted |= self._step(curve, upwards=True, taken=len(upper) + 1)
         return wanted
+
+    def _near(self, curve: Curve, guess: float) -> Curve:
+        """The load at the guess alone, if all others were tried for a crossing far from this one.
+
+        A bracket that reaches to one of those says little, and would cost a further trial.
+        """
+        load, reach = round(guess), self.stride**_STRIDES_APART
+        alone = all(n == load or not load / reach - 1 <= n <= load * reach + 1 for n in curve)
+        return {load: curve[load]} if alone and load in self.bracket(curve) else curve
 
     def _position(self, curve: Curve, within: int, beyond: int) -> float:
         """Of the limit between two loads, from 0 to 1, if outage grows as a power of the load."""
