@@ -15,8 +15,8 @@ from emd16.sysim.runs.storage import open_results
 _SYSTEMS = {"proposal": "Proposal", "reference": "Reference"}
 _QUICK = (
     "This is a quick evaluation: TDD only, with few and short drops. Its intervals are wide, and "
-    "they do not show the bias of short drops, which understate VoIP capacity and edge throughput. "
-    "Run the full evaluation before publishing."
+    "they do not show the bias of short drops, or of the seven sites that VoIP has here, which can "
+    "be a tenth of its capacity either way. Run the full evaluation before publishing."
 )
 _DEFINITIONS = (
     "Rates are divided by the effective bandwidth of equation (108): in TDD, the channel's times "
